@@ -114,7 +114,7 @@ class ModalStepper(Stepper):
         plain = (heat.conduction, heat.loads, heat.storage, heat.joule)
         if (
             self.schedule.step
-            or self._order != 2
+            or self._solver.order != 2
             or self._tolerance < FINEST_TOLERANCE
             or self.newton.jacobian.operator.size < FROM_UNKNOWNS
             or not heat.linear
@@ -258,11 +258,11 @@ class ModalStepper(Stepper):
         supplied, lost, turnover = point.energy
         fall = global_max(heat.comm, -step.evaluation.rise.min(initial=0))
         is_balanced = abs(supplied - lost - stored) <= ENERGY_ERROR / 2 * turnover
-        after, undershoots = self._bounds.matters(
-            step.evaluation, self._range(), self.memory.change
+        after, undershoots = self._solver.bounds.matters(
+            step.evaluation, self._solver.range(self.memory), self.memory.change
         )
         if heat.discretisation.bodies.degree > 1:
-            undershoots = self._swing(step) > shocks.SERIOUS
+            undershoots = self._solver.swing(self.memory, step) > shocks.SERIOUS
         if undershoots or not is_balanced or fall > heat.discretisation.reference:
             return None
         return replace(step, range=after)

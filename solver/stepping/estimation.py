@@ -1,0 +1,52 @@
+"""The error of a solved step, in each part. All functions are collective."""
+
+import numpy as np
+
+from thinfem.stepping.bdf import local_error
+from thinfem.stepping.control import QUENCH_SCALE, Estimate
+from thinfem.stepping.memory import Memory
+from thinfem.stepping.single_step import Step, StepSolver
+
+
+def estimated(solver: StepSolver, memory: Memory, step: Step) -> tuple[Step, Estimate]:
+    """The step to take in place of a solved one, and the error."""
+    heat = solver.heat
+    points = memory.points
+    end = step.point
+    if len(points) == 1:
+        # Without a past, compare with two half steps, and take the first of them.
+        step = solver.solve(memory, (points[0].time + end.time) / 2)
+        error = end.unknowns - solver.solve(memory, end.time, [step.point]).point.unknowns
+        # Nonlocal terms report on the state that was evaluated last.
+        heat.evaluate(step.point.x, step.evaluation.state.stage)
+        order = 1
+    else:
+        used = points[-solver.order - 1 :]
+        error = local_error(used, end)
+        order = len(used) - 1
+    count = len(end.x)
+    scales = [
+        scalar.scale + scalar.relative * abs(value)
+        for scalar, value in zip(heat.scalars, end.scalars.tolist(), strict=True)
+    ]
+    of_scalars = float(np.abs(error[count:] / scales).max(initial=0))
+    of_free = np.zeros(count)
+    of_free[heat.free] = np.abs(error[heat.free])
+    change = end.x - solver.start.point.x
+    groups = solver.newton.groups
+    errors, changes, moves = groups.maxima(of_free, np.abs(change), np.abs(end.x - points[-1].x))
+    drives_itself = np.ones(groups.count, bool)
+    if np.count_nonzero(changes) > 1:
+        drives_itself = groups.turnover(step.evaluation, change)[1]
+    foreseen = _foreseen(solver, step, float(moves.max()) / (end.time - points[-1].time))
+    return step, Estimate(errors, changes, moves, drives_itself, of_scalars, foreseen, order)
+
+
+def _foreseen(solver: StepSolver, step: Step, rate: float) -> float:
+    """The change that a quench is known to bring, if the model warms at `rate` K/s."""
+    for coil in solver.heat.coils:
+        times = coil.quench_times(step.evaluation.state)
+        # A turn that is resistive from the start is no superconductor.
+        if coil.winding.coil.inductance is not None and ((times > 0) & (times < np.inf)).any():
+            return min(QUENCH_SCALE, rate * (solver.schedule.end - step.point.time))
+    return 0.0
