@@ -5,6 +5,8 @@ import numpy as np
 from thinfem.base.types import Array
 from thinfem.meshes.shapes import facet_nodes
 
+_REMAINDERS = 2**21 - 9  # A prime, and a table of that many bytes stays in the cache.
+
 
 def set_keys(rows: Array) -> Array:
     """An integer for each row, equal exactly where rows hold the same numbers in any order."""
@@ -41,11 +43,17 @@ def shared_facets(cells: Array, shape: str) -> tuple[Array, Array]:
 
 def outer_facets(cells: Array, shape: str) -> tuple[Array, Array]:
     """The cell and local number of each facet that belongs to one cell only."""
-    each = len(facet_nodes(shape))
-    outer = np.ones(len(cells) * each, bool)
-    for rows in shared_facets(cells, shape):
-        outer[rows] = False
-    return np.divmod(np.flatnonzero(outer), each)
+    keys = set_keys(facet_rows(cells, shape))
+    # Sorting the keys alone is several times faster than finding their order.
+    ordered = np.sort(keys)
+    differs = np.ones(len(keys) + 1, bool)
+    differs[1:-1] = ordered[1:] != ordered[:-1]
+    single = ordered[differs[1:] & differs[:-1]]
+    # A table of their remainders then leaves few rows to be looked up among the single ones.
+    is_remainder = np.zeros(_REMAINDERS, bool)
+    is_remainder[single % _REMAINDERS] = True
+    rows = np.flatnonzero(is_remainder[keys % _REMAINDERS])
+    return np.divmod(rows[np.isin(keys[rows], single)], len(facet_nodes(shape)))
 
 
 def nodes_of(cells: Array, shape: str, cell: Array, local: Array, order: int = 1) -> Array:

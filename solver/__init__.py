@@ -32,7 +32,7 @@ with _startup.importing():
     from thinfem.studies.fusing import fusing_current
     from thinfem.studies.impedance.impedance import Impedance
     from thinfem.studies.model import Model
-    from thinfem.studies.transient import Progress
+    from thinfem.studies.progress import Progress
 
 __all__ = [
     "Anisotropic",

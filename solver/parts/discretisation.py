@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -24,18 +25,16 @@ from thinfem.model.setup import Setup
 from thinfem.model.terminals import Current, Voltage
 from thinfem.parts.bodies import bodies_of
 from thinfem.parts.parts import DirichletNodes, Field, Network, Parts
-from thinfem.parts.periodic.part import Periodicity
-from thinfem.parts.periodic.wires import warn_of_near_wires
 from thinfem.parts.quadrature import lumps
-from thinfem.parts.shells.building import add_shells
-from thinfem.parts.shells.grading import Properties
 from thinfem.parts.shells.interfaces import cut_zones, with_regions_parted
-from thinfem.parts.shells.part import Shells
-from thinfem.parts.shells.ties import add_ties
 from thinfem.parts.terminals import add_terminal_dofs, through_insulators
-from thinfem.parts.wires.build import add_wires
-from thinfem.parts.wires.part import Wires
-from thinfem.parts.wires.surroundings import Surroundings
+
+# The code of each kind of part takes as long to load as a small solve, so it waits for a model that
+# has that kind.
+if TYPE_CHECKING:
+    from thinfem.parts.periodic.part import Periodicity
+    from thinfem.parts.shells.part import Shells
+    from thinfem.parts.wires.part import Wires
 
 
 @dataclass(frozen=True)
@@ -92,20 +91,15 @@ class Discretisation:
         weight = np.ones(len(dofs))
         self.shells: Shells | None = None
         if setup.interfaces:
-            with parts.numbering.block("shells"):
-                properties = Properties.of(setup, self.typical_of)
-                self.shells = add_shells(parts, setup, bodies, properties, self.typical, notices)
+            self.shells = self._add_shells()
             self.shells.coat(dofs, x, weight)
         self.faces = bodies.add_faces(parts, setup.first_face, dofs, x, weight)
         self.wires: Wires | None = None
         if setup.wires:
-            with parts.numbering.block("wires"):
-                self.wires = self._add_wires()
+            self.wires = self._add_wires()
         self.periodicity: Periodicity | None = None
         if setup.all(Periodic):
-            self.periodicity = Periodicity(parts, setup, bodies, self.shells, fields, notices)
-            if self.wires is not None:
-                warn_of_near_wires(self.wires, bodies, self.periodicity.zones)
+            self.periodicity = self._add_periodicity()
         self.terminal_dofs = add_terminal_dofs(parts, setup, self.wires)
         self.nodes = parts.nodes
 
@@ -117,11 +111,36 @@ class Discretisation:
             self.volume += sum_by(points.nodes.ravel(), shares, parts.count)
         self._add_dirichlet_nodes()
 
-    def _add_wires(self) -> Wires:
+    def _add_shells(self) -> "Shells":
+        from thinfem.parts.shells.building import add_shells
+        from thinfem.parts.shells.grading import Properties
+
+        properties = Properties.of(self.setup, self.typical_of)
+        with self.parts.numbering.block("shells"):
+            return add_shells(
+                self.parts, self.setup, self.bodies, properties, self.typical, self.notices
+            )
+
+    def _add_wires(self) -> "Wires":
+        from thinfem.parts.wires.build import add_wires
+        from thinfem.parts.wires.surroundings import Surroundings
+
         around = Surroundings(
             self.parts, self.setup, self.bodies, self.shells, self.reference, self.typical_of
         )
-        return add_wires(around, self.mesh, list(self.typical), self.notices)
+        with self.parts.numbering.block("wires"):
+            return add_wires(around, self.mesh, list(self.typical), self.notices)
+
+    def _add_periodicity(self) -> "Periodicity":
+        from thinfem.parts.periodic.part import Periodicity
+        from thinfem.parts.periodic.wires import warn_of_near_wires
+
+        periodicity = Periodicity(
+            self.parts, self.setup, self.bodies, self.shells, list(self.typical), self.notices
+        )
+        if self.wires is not None:
+            warn_of_near_wires(self.wires, self.bodies, periodicity.zones)
+        return periodicity
 
     def blocks(self, free: Indices) -> dict[str, Indices]:
         """Which of some owned unknowns belong to the "bodies", and to any "shells" and "wires"."""
@@ -192,6 +211,8 @@ class Discretisation:
             return resolve(numbering, getattr(constraints, side), self.nodes.dof)
 
         if self.shells is not None and self.shells.tied(name).any():
+            from thinfem.parts.shells.ties import add_ties
+
             kept = self._fixed(name, network)
             if self.periodicity is not None:
                 kept |= self.periodicity.marked()

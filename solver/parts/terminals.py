@@ -1,6 +1,7 @@
 """The unknowns of terminals that are driven by a current, or lie behind a resistor."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,7 +12,9 @@ from thinfem.base.types import Array, Indices, Mask
 from thinfem.model.setup import Setup
 from thinfem.model.terminals import Voltage
 from thinfem.parts.parts import CellBlock, Links, Parts, Quadrature
-from thinfem.parts.wires.part import Wires
+
+if TYPE_CHECKING:
+    from thinfem.parts.wires.part import Wires
 
 
 @dataclass(frozen=True)
@@ -31,7 +34,7 @@ class TerminalDofs:
     source: Array
 
 
-def add_terminal_dofs(parts: Parts, setup: Setup, wires: Wires | None) -> TerminalDofs:
+def add_terminal_dofs(parts: Parts, setup: Setup, wires: "Wires | None") -> TerminalDofs:
     """Add the ports and their resistors. Collective."""
     terminals, comm = setup.terminals, parts.comm
     resistance = np.array([t.resistance if isinstance(t, Voltage) else 0.0 for t in terminals])

@@ -1,15 +1,16 @@
 """The questions that a result answers with numbers."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
 from thinfem.base.errors import ModelError
 from thinfem.base.parallel import global_max, global_sum
 from thinfem.base.roll_call import roll_call
-from thinfem.base.types import Array
+from thinfem.base.types import Array, Floats
 from thinfem.meshes.groups import matching
 from thinfem.results.coils import CoilResult, coil_result
 from thinfem.results.extrema import Extrema, Summits
@@ -17,11 +18,17 @@ from thinfem.results.history import History
 from thinfem.results.layout import Record
 from thinfem.results.names import index_of, subdomains_named, terminals_named
 from thinfem.results.parts import ShellResult, WireResult, wire_result
-from thinfem.results.probes import Probes, as_points
+from thinfem.results.probes import Probes, as_points, outside_error
 from thinfem.results.uncertainty import Uncertainty
 
 if TYPE_CHECKING:
     from dolfinx import fem
+
+type Point = float | Sequence[float]
+"""Coordinates in m. In a 1D model, a sequence of several numbers is so many points instead."""
+
+type Points = Sequence[Sequence[float]] | Array
+"""A row for each point."""
 
 
 @dataclass(frozen=True)
@@ -131,18 +138,22 @@ class Queries:
         self._electrical(who)
         return "potential", "V", self._snapshot.fields["potential"]
 
-    def _probe(self, field: Array, given: Any, who: str, electrical: bool = False) -> Any:
+    def _probe(
+        self, field: Array, given: Any, who: str, electrical: bool = False
+    ) -> float | Floats:
         points, single = as_points(given, self._catalogue.dimension, who)
         inside, values = self._probes.values(field, points, electrical)
         if not inside.all():
-            place = ", ".join(f"{v:g}" for v in points[~inside][0, : self._catalogue.dimension])
-            raise ModelError(
-                f"{who}: the point ({place}) lies outside the mesh. Coordinates are in metres, "
-                "whatever unit the mesh was drawn in."
-            )
+            raise outside_error(who, points[~inside][0, : self._catalogue.dimension])
         return float(values[0]) if single else values
 
-    def temperature(self, points: Any) -> Any:
+    @overload
+    def temperature(self, points: Point) -> float: ...
+
+    @overload
+    def temperature(self, points: Points) -> Floats: ...
+
+    def temperature(self, points: Any) -> float | Floats:
         """K: a float for one point, an array for points of shape (n, dimension).
 
         Inside a wire it is the wire's, and between the faces of a shell it is the shell's.
@@ -151,7 +162,13 @@ class Queries:
             self._rise("temperature"), points, "temperature"
         )
 
-    def potential(self, points: Any) -> Any:
+    @overload
+    def potential(self, points: Point) -> float: ...
+
+    @overload
+    def potential(self, points: Points) -> Floats: ...
+
+    def potential(self, points: Any) -> float | Floats:
         """V, like `temperature`. It is NaN in an insulator."""
         self._electrical("potential")
         return self._probe(self._snapshot.fields["potential"], points, "potential", True)

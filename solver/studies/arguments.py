@@ -14,8 +14,6 @@ from thinfem.results.probes import as_points
 from thinfem.results.result import Result
 from thinfem.studies.regional_start import RegionalStart
 
-SCHEME_ORDERS = {"euler": 1, "bdf2": 2}
-
 
 def checked_start(given: Any, label: str) -> Value | Result:
     """An initial temperature or a guess: a law of position, one for each region, or a result."""

@@ -169,7 +169,7 @@ def fusing_current(
     if pulse is None and initial is not None:
         raise ModelError(f"{who}: initial= is the temperature before a pulse. Give pulse= too.")
     if initial is None:
-        if not model._setup().heated:
+        if not model._specification().setup.heated:
             raise ModelError(
                 f"{who}: nothing cools the model, so it has no steady state. Add a Temperature or "
                 "Convection, or give pulse= and initial=."

@@ -3,46 +3,39 @@
 import copy
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
-from functools import partial
 from os import PathLike
 from typing import Any, Self
 
-from petsc4py import PETSc
-
-from thinfem.base.errors import ModelError, suggestion
+from thinfem.base.errors import ModelError
 from thinfem.base.roll_call import all_present
-from thinfem.base.units import brief, count, positive, si
+from thinfem.base.units import brief, count, positive
 from thinfem.meshes.mesh import Mesh
 from thinfem.model.description import description
-from thinfem.model.laws.values import Value
-from thinfem.model.limits import MAX_STEPS
-from thinfem.model.section import Section, extent_of
-from thinfem.model.setup import STATEMENTS, Setup
+from thinfem.model.section import section_of
+from thinfem.model.setup import STATEMENTS
 from thinfem.model.statement import Statement
 from thinfem.model.times import TimeScales
 from thinfem.results.report.display import model_html
 from thinfem.results.result import Result
 from thinfem.results.store.output import Output
-from thinfem.stepping.newton import Steps
 from thinfem.studies.adaptivity import AdaptedResult, adapt
 from thinfem.studies.arguments import (
-    SCHEME_ORDERS,
     checked_limits,
     checked_probes,
     checked_start,
     checked_times,
 )
-from thinfem.studies.checking import Variant, estimate_errors
 from thinfem.studies.impedance.impedance import Impedance
-from thinfem.studies.impedance.study import checked_span, checked_tolerance, impedance_of
 from thinfem.studies.linearisation import Linearisation, tangent_at
-from thinfem.studies.outcome import keeping_result
 from thinfem.studies.outlines import rough_outlines
 from thinfem.studies.problem import Equations, Problem, Start
-from thinfem.studies.size import check_kept_times, check_size, explaining_memory_errors
+from thinfem.studies.progress import Progress
+from thinfem.studies.settings import Transient, checked_scheme, checked_step, checked_step_tolerance
+from thinfem.studies.size import check_kept_times, explaining_memory_errors
+from thinfem.studies.specification import Specification
 from thinfem.studies.steady import run_steady
 from thinfem.studies.time_scales import time_scales
-from thinfem.studies.transient import Progress, Transient, run_transient
+from thinfem.studies.transient import run_transient
 
 MAX_DEGREE = 12
 
@@ -76,7 +69,7 @@ class Model:
         self.area = area
         self.petsc_options = dict(petsc_options or {})
         self._statements: list[Statement] = []
-        self._section()
+        self._specification()
 
     def __repr__(self) -> str:
         return f"<thinfem model of degree {self.degree}, {len(self._statements)} statements>"
@@ -114,78 +107,18 @@ class Model:
         self._statements += flat
         return self
 
-    def _section(self) -> Section | None:
-        mesh = self.mesh
-        if self.area is not None:
-            if mesh.dimension != 1 or self.axisymmetric:
-                raise ModelError(
-                    "Model: area= is the cross-section of a plain 1D model. Leave it out."
-                )
-            return Section(
-                Value(
-                    self.area,
-                    "Model.area",
-                    "m²",
-                    allowed="x",
-                    natural="x",
-                    non_negative=True,
-                    positive=not callable(self.area),
-                ),
-                mesh.comm,
-            )
-        if self.axisymmetric:
-            low, high = mesh.bounds[:, 0]
-            if mesh.dimension == 3 or low < -1e-9 * (high - low):
-                raise ModelError(
-                    "Model: an axisymmetric model needs a 1D or 2D mesh whose x, the radius, is "
-                    f"not negative. This one is {mesh.dimension}D and starts at x = {low:g} m."
-                )
-            return Section(None, mesh.comm)
-        return None
-
-    def _setup(self) -> Setup:
-        setup = Setup(self.mesh._groups, self.mesh.dimension, self._statements)
-        setup.check_units(extent_of(self.mesh.dimension, self.area is not None, self.axisymmetric))
-        return setup
-
-    def _problem(
-        self,
-        setup: Setup,
-        start: Any,
-        steps: Steps,
-        options: Mapping[str, Any] | None,
-        resources: ExitStack,
-    ) -> Problem:
-        resources.enter_context(all_present(self.mesh.comm))
-        check_size(self.mesh, self.degree)
-        resources.enter_context(explaining_memory_errors())
-        # On several ranks, PETSc only sets aside the objects that earlier solves have dropped.
-        PETSc.garbage_cleanup(self.mesh.comm)
-        options = {
-            str(k).lstrip("-"): v for k, v in {**self.petsc_options, **(options or {})}.items()
-        }
-        return Problem(
-            self.mesh, setup, self.degree, self._section(), start, steps, options, resources
+    def _specification(self, options: Mapping[str, Any] | None = None) -> Specification:
+        """The model as it is now, with the options for PETSc of one solve."""
+        return Specification(
+            self.mesh,
+            self.statements,
+            self.degree,
+            section_of(self.mesh, self.area, self.axisymmetric),
+            {**self.petsc_options, **(options or {})},
         )
 
     def _steady_problem(self, guess: Start, resources: ExitStack) -> Problem:
-        return self._problem(self._setup(), guess, None, None, resources)
-
-    def _equations(self, setup: Setup, start: Start, resources: ExitStack) -> Equations:
-        """Those of heat with its storage, to be linearised."""
-        check_size(self.mesh, self.degree)
-        PETSc.garbage_cleanup(self.mesh.comm)
-        return Equations(
-            self.mesh,
-            setup,
-            self.degree,
-            self._section(),
-            start,
-            thermal=True,
-            transient=True,
-            options=self.petsc_options,
-            resources=resources,
-        )
+        return Problem(self._specification(), guess, None, resources)
 
     def _on(self, mesh: Mesh) -> Self:
         """The same statements on another mesh."""
@@ -223,67 +156,18 @@ class Model:
         """
         guess = None if guess is None else checked_start(guess, "steady.guess")
         probes = checked_probes(probes, self.mesh.dimension)
-        setup = self._setup()
+        model = self._specification(petsc_options)
+        model.check()
         with ExitStack() as resources:
             files = self._output(output, resources)
-            problem = self._problem(setup, guess, None, petsc_options, resources)
+            problem = Problem(model, guess, None, resources)
             problem.recorder.add_probes(probes)
             result = run_steady(problem, guess, files)
             if check:
-                # Starting from the result saves iterations, and keeps to the same steady state.
-                start = result if problem.heat is not None else guess
-                solve = partial(self._steady_variant, start, probes, petsc_options)
-                self._check(result, problem, None, solve, files)
+                from thinfem.studies.variants import check_steady
+
+                check_steady(problem, result, guess, probes, files)
             return result
-
-    def _variant(self, variant: Variant) -> tuple[Self, Setup]:
-        model = self._on(variant.mesh)
-        model._statements = list(variant.statements)
-        setup = model._setup()
-        setup.layer_refinement = variant.layer_refinement
-        return model, setup
-
-    def _steady_variant(
-        self,
-        start: Start,
-        probes: Mapping[str, Any],
-        options: Mapping[str, Any] | None,
-        variant: Variant,
-    ) -> Result:
-        model, setup = self._variant(variant)
-        with ExitStack() as resources:
-            problem = model._problem(setup, start, None, options, resources)
-            problem.recorder.add_probes(probes)
-            return run_steady(problem, start)
-
-    def _transient_variant(
-        self,
-        initial: Value | Result,
-        result: Result,
-        settings: Transient,
-        scales: TimeScales | None,
-        options: Mapping[str, Any] | None,
-        variant: Variant,
-    ) -> Result:
-        model, setup = self._variant(variant)
-        setup.time_scales = scales
-        with ExitStack() as resources:
-            steps: Steps = "fixed" if settings.step else "adaptive"
-            problem = model._problem(setup, initial, steps, options, resources)
-            return run_transient(problem, initial, settings.repeated(result, variant.finer_steps))
-
-    def _check(
-        self,
-        result: Result,
-        problem: Problem,
-        order: int | None,
-        solve: Callable[[Variant], Result],
-        files: Output | None,
-    ) -> None:
-        estimate_errors(result, problem.discretisation, self._statements, order, solve)
-        if files is not None:
-            with keeping_result(lambda: result):
-                files.amend(result._record)
 
     def adapt(
         self,
@@ -353,72 +237,38 @@ class Model:
             ModelError: The model is incomplete or contradicts itself, or is not the checkpoint's.
             SolveError: A step failed however short it was made, or a file could not be written.
         """
-        initial, end = (
-            checked_start(initial, "transient.initial"),
-            positive(end, "s", "transient.end"),
-        )
-        step = None if step is None else positive(step, "s", "transient.step")
-        tolerance = positive(tolerance, "", "transient.tolerance")
-        if step is not None and end / step > MAX_STEPS:
-            raise ModelError(
-                f"transient: {end / step:.3g} steps are more than the limit of {MAX_STEPS:,}. "
-                "Give a longer step, or leave it out for adaptive steps."
-            )
-        if not 1e-12 <= tolerance < 1:
-            raise ModelError(
-                f"transient.tolerance: {tolerance:g} is not possible. Give 1e-12 or more, below 1."
-            )
-        if not isinstance(scheme, str) or scheme not in SCHEME_ORDERS:
-            raise ModelError(
-                f"transient.scheme: {brief(scheme)} is unknown.{suggestion(scheme, SCHEME_ORDERS)} "
-                'Use "bdf2" or "euler".'
-            )
+        initial = checked_start(initial, "transient.initial")
+        end = positive(end, "s", "transient.end")
         if callback is not None and not callable(callback):
             raise ModelError(f"transient.callback: {brief(callback)} is not a function.")
         if resume and output is None:
             raise ModelError("transient: resume=True needs output=, the folder to resume from.")
-        limits, setup, section = checked_limits(stop_above), self._setup(), self._section()
-        probes = checked_probes(probes, self.mesh.dimension)
         settings = Transient(
             end=end,
-            step=step,
+            step=checked_step(step, end),
             kept=checked_times(times, end),
-            tolerance=tolerance,
-            order=SCHEME_ORDERS[scheme],
+            tolerance=checked_step_tolerance(tolerance),
+            scheme=checked_scheme(scheme),
             splitting=bool(splitting),
-            limits=limits,
+            limits=checked_limits(stop_above),
             callback=callback,
             resume=bool(resume),
-            probes=probes,
-            identity={
-                "degree": self.degree,
-                "axisymmetric": str(self.axisymmetric),
-                "area": section and section.area,
-                "step": step or "adaptive",
-                "tolerance": tolerance,
-                "scheme": scheme,
-                "splitting": str(bool(splitting)),
-                **{
-                    f"stop_above{'' if it is None else f'[{it!r}]'}": si(limit, None, "stop_above")
-                    for it, limit in limits
-                },
-                **{f"probes[{name!r}]": point for name, point in probes.items()},
-            },
+            probes=checked_probes(probes, self.mesh.dimension),
         )
+        model = self._specification(petsc_options)
+        setup = model.setup
         check_kept_times(self.mesh, self.degree, settings.kept)
         if setup.interfaces:
             schedule = settings.schedule(setup.loads, rough_outlines(self.mesh, setup, end))
-            setup.time_scales = time_scales(schedule, bool(limits))
+            setup.time_scales = time_scales(schedule, bool(settings.limits))
         with ExitStack() as resources:
             files = self._output(output, resources)
-            problem = self._problem(
-                setup, initial, "fixed" if step else "adaptive", petsc_options, resources
-            )
+            problem = Problem(model, initial, settings.stepping, resources)
             result = run_transient(problem, initial, settings, files)
             if check and result.time > 0:
-                given = initial, result, settings, setup.time_scales, petsc_options
-                solve = partial(self._transient_variant, *given)
-                self._check(result, problem, settings.order, solve, files)
+                from thinfem.studies.variants import check_transient
+
+                check_transient(problem, result, initial, settings, files)
             return result
 
     def linearise(self, result: Result) -> Linearisation:
@@ -432,11 +282,12 @@ class Model:
         if not isinstance(result, Result):
             raise ModelError(f"linearise: {brief(result)} is not a result. Give model.steady().")
         result._rise("linearise")
-        setup = self._setup()
-        setup.needs_heat(transient=False)
+        model = self._specification()
+        model.setup.needs_heat(transient=False)
         resources = ExitStack()
         with all_present(self.mesh.comm):
-            tangent = tangent_at(self._equations(setup, result, resources), result, resources)
+            equations = Equations(model, result, thermal=True, transient=True, resources=resources)
+            tangent = tangent_at(equations, result, resources)
         return Linearisation(tangent, resources)
 
     def impedance(
@@ -459,9 +310,12 @@ class Model:
                 resolve the first time.
             SolveError: A nonlinear model has no steady state.
         """
+        from thinfem.studies.impedance.study import checked_span, checked_tolerance, impedance_of
+
         span = checked_span(times)
         tolerance = checked_tolerance(tolerance)
-        setup = self._setup()
+        model = self._specification()
+        setup = model.setup
         if not setup.needs_heat(transient=True):
             raise ModelError(
                 "impedance: the model is of current only. Give its materials thermal properties, "
@@ -471,7 +325,7 @@ class Model:
         with ExitStack() as resources:
             resources.enter_context(all_present(self.mesh.comm))
             resources.enter_context(explaining_memory_errors())
-            equations = self._equations(setup, None, resources)
+            equations = Equations(model, None, thermal=True, transient=True, resources=resources)
             return impedance_of(
                 equations, self.steady, sources, sensors, span, tolerance, resources
             )

@@ -1,18 +1,18 @@
 """A model made ready to solve: its equations, their solver, and its starting state."""
 
 import time
-from collections.abc import Mapping
 from contextlib import ExitStack, suppress
 from dataclasses import asdict
-from typing import Any
 
 import numpy as np
+from petsc4py import PETSc
 
 from thinfem._startup import one_thread
 from thinfem.algebra.options import PetscOptions
 from thinfem.base.errors import ModelError
 from thinfem.base.log import Notices, finished, solving
 from thinfem.base.parallel import collective_errors
+from thinfem.base.roll_call import all_present
 from thinfem.base.types import Array
 from thinfem.equations.current.equation import Currents
 from thinfem.equations.heat.checks import check_connections
@@ -20,16 +20,17 @@ from thinfem.equations.heat.equation import Heat
 from thinfem.meshes.mesh import Mesh
 from thinfem.model.conditions import Convection, Radiation, Temperature
 from thinfem.model.laws.values import Value
-from thinfem.model.section import Section
 from thinfem.model.setup import Setup
 from thinfem.parts.discretisation import Discretisation
-from thinfem.parts.parts import FIELDS
+from thinfem.parts.parts import Field
 from thinfem.results.result import Result
 from thinfem.stepping.newton import Newton, Steps
 from thinfem.studies.coils import take_currents
 from thinfem.studies.continuing import carried_over, take_wire_numbers
 from thinfem.studies.recording import Recorder
 from thinfem.studies.regional_start import RegionalStart
+from thinfem.studies.size import check_size, explaining_memory_errors
+from thinfem.studies.specification import Specification
 
 ROOM = 300.0
 """The temperature in K assumed where a model states none."""
@@ -70,6 +71,7 @@ class Equations:
     """The discrete equations of a model. Collective.
 
     Attributes:
+        model: What they are built from.
         options: The user's, for PETSc.
         discretisation: The parts.
         currents: The current equation, if there are terminals.
@@ -78,29 +80,35 @@ class Equations:
 
     def __init__(
         self,
-        mesh: Mesh,
-        setup: Setup,
-        degree: int,
-        section: Section | None,
+        model: Specification,
         start: Start,
         thermal: bool,
         transient: bool,
-        options: Mapping[str, Any],
         resources: ExitStack,
     ) -> None:
-        self.options = options = PetscOptions.of(options)
+        mesh = model.mesh
+        setup = model.setup
+        check_size(mesh, model.degree)
+        # On several ranks, PETSc only sets aside the objects that earlier solves have dropped.
+        PETSc.garbage_cleanup(mesh.comm)
+        self.model = model
+        self.options = PetscOptions(model.options)
         if isinstance(start, Result):
             take_wire_numbers(setup, start)
         if transient and isinstance(start, Result):
             take_currents(setup, start)
-        fields = [
-            name for name, used in zip(FIELDS, (thermal, setup.terminals), strict=True) if used
-        ]
+        fields: list[Field] = []
+        if thermal:
+            fields.append("heat")
+        if setup.terminals:
+            fields.append("current")
         reference = _reference(mesh, setup, start, transient)
         self.discretisation = discretisation = Discretisation(
-            mesh, setup, degree, section, reference, fields, Notices()
+            mesh, setup, model.degree, model.section, reference, fields, Notices()
         )
-        self.currents = Currents(discretisation, options, resources) if setup.terminals else None
+        self.currents = (
+            Currents(discretisation, self.options, resources) if setup.terminals else None
+        )
         self.heat = Heat(discretisation, self.currents, transient) if thermal else None
 
     def nodal(self, start: Value | Result) -> Array:
@@ -134,24 +142,17 @@ class Problem(Equations):
     """
 
     def __init__(
-        self,
-        mesh: Mesh,
-        setup: Setup,
-        degree: int,
-        section: Section | None,
-        start: Start,
-        steps: Steps,
-        options: Mapping[str, Any],
-        resources: ExitStack,
+        self, model: Specification, start: Start, steps: Steps, resources: ExitStack
     ) -> None:
         began = time.perf_counter()
+        comm = model.mesh.comm
         transient = steps is not None
+        thermal = model.setup.needs_heat(transient)
+        resources.enter_context(all_present(comm))
+        resources.enter_context(explaining_memory_errors())
         resources.enter_context(one_thread())
-        resources.enter_context(solving(mesh.comm))
-        thermal = setup.needs_heat(transient)
-        super().__init__(
-            mesh, setup, degree, section, start, thermal, transient, options, resources
-        )
+        resources.enter_context(solving(comm))
+        super().__init__(model, start, thermal, transient, resources)
         self.newton = None
         if self.heat is not None:
             check_connections(self.heat, steady=not transient)

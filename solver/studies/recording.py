@@ -9,7 +9,6 @@ from thinfem.base.parallel import global_max, global_sum
 from thinfem.base.types import Floats
 from thinfem.equations.current.equation import Currents
 from thinfem.equations.heat.equation import Evaluation, Heat
-from thinfem.equations.heat.shell_flux import ShellFlux
 from thinfem.model.laws.values import Value
 from thinfem.model.subdomains import Subdomain
 from thinfem.parts.discretisation import Discretisation
@@ -49,9 +48,11 @@ class Recorder:
         layout = describe(discretisation, transient, unknowns)
         self.probes = Probes(layout)
         self._coils = CoilRecorder(discretisation, heat)
-        self._flux = (
-            ShellFlux(discretisation.shells, heat) if discretisation.shells and heat else None
-        )
+        self._flux = None
+        if discretisation.shells is not None and heat is not None:
+            from thinfem.equations.heat.shell_flux import ShellFlux
+
+            self._flux = ShellFlux(discretisation.shells, heat)
 
         self._extrema = Extrema(layout)
         self.reached = np.full((2, len(discretisation.setup.subdomains)), -np.inf)

@@ -1,13 +1,11 @@
 """A transient run, from a prepared problem to its result and its files."""
 
-from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from thinfem.base.errors import Error
 from thinfem.base.log import advanced, inform
 from thinfem.base.parallel import collective_errors, global_max
 from thinfem.base.types import Floats
@@ -16,7 +14,6 @@ from thinfem.results.layout import Snapshot
 from thinfem.results.result import Result
 from thinfem.results.store.output import Output
 from thinfem.stepping.modal import ModalStepper
-from thinfem.stepping.outline import Outline
 from thinfem.stepping.schedule import Schedule
 from thinfem.stepping.steady import Stuck
 from thinfem.stepping.stepping import Step, Stepper
@@ -24,89 +21,17 @@ from thinfem.studies.limits import Limits
 from thinfem.studies.outcome import keeping_result, solve_error
 from thinfem.studies.outlines import outlines_of
 from thinfem.studies.problem import Problem
+from thinfem.studies.progress import Progress
 from thinfem.studies.resolution import Resolution
-from thinfem.studies.resume.checkpoints import Checkpoints
 from thinfem.studies.resume.energy import stored_heat
 from thinfem.studies.resume.signals import Signals, ending
+from thinfem.studies.settings import Transient
 from thinfem.studies.steady import solve_currents_at
 
+if TYPE_CHECKING:
+    from thinfem.studies.resume.checkpoints import Checkpoints
+
 INTERRUPTED = "it was interrupted"
-CLOSELY = 0.02
-"""The precision that the stepper asks of adaptive steps, over that of fixed ones."""
-
-
-@dataclass(frozen=True)
-class Progress:
-    """What a transient's callback is told after each step.
-
-    Attributes:
-        time: Reached, in s.
-        end: The time to reach.
-        step: The last step's length.
-        steps: How many have been taken.
-        max_temperature: In the whole model, in K.
-    """
-
-    time: float
-    end: float
-    step: float
-    steps: int
-    max_temperature: float
-
-    @property
-    def result(self) -> Result:
-        """The present state, with all queries. They are collective: ask on every rank."""
-        result: Result | None = vars(self).get("_result")
-        if result is None:
-            raise Error("Progress.result: only the Progress that a callback is given has one.")
-        return result
-
-    def __getstate__(self) -> dict[str, Any]:
-        """Copies and pickles hold the figures alone, as a result cannot leave its ranks."""
-        return {name: value for name, value in vars(self).items() if name != "_result"}
-
-
-@dataclass(frozen=True)
-class Transient:
-    """The checked arguments of `Model.transient`.
-
-    Attributes:
-        identity: By name, the settings that a resumed run must share with the first.
-        steps: The ends of all steps, if they are prescribed.
-        keeps_fields: Whether any fields are kept but the first and the last.
-    """
-
-    end: float
-    step: float | None
-    kept: Floats | None
-    tolerance: float
-    order: int
-    splitting: bool
-    limits: list[tuple[Any, Any]]
-    callback: Callable[[Progress], Any] | None
-    resume: bool
-    identity: dict[str, Any]
-    probes: dict[str, Floats] = field(default_factory=dict)
-    steps: Floats | None = None
-    keeps_fields: bool = True
-
-    def schedule(self, loads: list[Value], outlines: dict[Value, Outline | None]) -> Schedule:
-        """When to step, for some loads and the outlines of those that are functions."""
-        schedule = Schedule.of(loads, outlines, self.end, self.step, self.kept, self.tolerance)
-        return schedule if self.steps is None else schedule.stepping_on(self.steps)
-
-    def repeated(self, result: Result, finer: bool) -> "Transient":
-        """The settings of a plain run that repeats another's steps, or takes finer ones."""
-        plain = replace(
-            self, end=result.time, limits=[], callback=None, resume=False, keeps_fields=False
-        )
-        if "modal_steps" in result.statistics:  # those are no steps of BDF2, but rows of a history
-            return replace(plain, kept=result.times, tolerance=self.tolerance / (8 if finer else 1))
-        steps = result.history["time"]
-        steps = np.union1d(steps, (steps[:-1] + steps[1:]) / 2) if finer else steps
-        # Given steps are solved as loosely as fixed ones, but adaptive ones were solved closely.
-        tolerance = self.tolerance * (1 if self.step else CLOSELY)
-        return replace(plain, kept=np.zeros(0), tolerance=tolerance, steps=steps[1:])
 
 
 class _Run:
@@ -118,7 +43,7 @@ class _Run:
         initial: Floats,
         settings: Transient,
         schedule: Schedule,
-        files: Checkpoints | None,
+        files: "Checkpoints | None",
     ) -> None:
         assert problem.newton is not None
         self.problem = problem
@@ -318,7 +243,7 @@ def _follow_currents(
     rise: Floats,
     settings: Transient,
     schedule: Schedule,
-    files: Checkpoints | None,
+    files: "Checkpoints | None",
 ) -> Result:
     """A transient of current only: one steady state after another."""
     record = problem.recorder.record
@@ -349,7 +274,7 @@ def _follow_currents(
 
 
 def _conclude(
-    files: Checkpoints,
+    files: "Checkpoints",
     stepper: Stepper | None,
     state: dict[str, Any],
     result: Result,
@@ -377,8 +302,11 @@ def run_transient(
     x = problem.owned(rise)
     with ExitStack() as held:
         if output is not None:
+            from thinfem.studies.resume.checkpoints import Checkpoints
+
+            identity = settings.identity(problem.model)
             signals = held.enter_context(Signals())
-            files = Checkpoints(problem, output, schedule, settings.identity, x, signals)
+            files = Checkpoints(problem, output, schedule, identity, x, signals)
             if settings.resume and files.resume():
                 x = files.initial
         if problem.heat is None:

@@ -181,7 +181,7 @@ def sphere() -> list[float]:
     line = tf.interval(np.linspace(0, 0.05, 6))
     radial = _filled(line, *ball, degree=2, area=lambda x: 4 * np.pi * x[0] ** 2).steady()
     turned = _filled(tf.Mesh.from_gmsh(half_disc), *ball, degree=3, axisymmetric=True).steady()
-    return [*radial.temperature([0, 0.025]), *turned.temperature([(0, 0), (0.015, 0.02)])]
+    return [*radial.temperature([[0], [0.025]]), *turned.temperature([(0, 0), (0.015, 0.02)])]
 
 
 def stefan_front(t: float, hot: float, cold: float) -> float:
@@ -235,4 +235,4 @@ def boundary_layer() -> list[float]:
         tf.Temperature("xmin", 300),
         tf.Temperature("xmax", 400),
     )
-    return list(model.steady().temperature([0.9, 0.95]))
+    return list(model.steady().temperature([[0.9], [0.95]]))

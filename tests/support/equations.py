@@ -3,10 +3,11 @@
 from contextlib import ExitStack, contextmanager
 
 from thinfem.studies.arguments import checked_start
+from thinfem.studies.problem import Problem
 
 
 @contextmanager
 def problem_of(model, initial=300):
     with ExitStack() as resources:
         start = checked_start(initial, "initial")
-        yield model._problem(model._setup(), start, "adaptive", None, resources)
+        yield Problem(model._specification(), start, "adaptive", resources)

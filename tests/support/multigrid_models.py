@@ -11,6 +11,7 @@ from thinfem.algebra.operator import Operator
 from thinfem.algebra.solver import LinearSolver, Workload
 from thinfem.equations.term import Stage
 from thinfem.studies.arguments import checked_start
+from thinfem.studies.problem import Problem
 
 
 def layers(cells, degree, cell_type="hexahedron"):
@@ -51,8 +52,8 @@ def iterate(name):
     model = MODELS[name]()
     found = []
     with ExitStack() as resources:
-        problem = model._problem(
-            model._setup(), checked_start(300, "initial"), "adaptive", None, resources
+        problem = Problem(
+            model._specification(), checked_start(300, "initial"), "adaptive", resources
         )
         heat = problem.heat
         operator = Operator(heat.maps.trial, heat.maps.test, heat.free)
