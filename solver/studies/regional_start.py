@@ -38,6 +38,11 @@ class RegionalStart(Value):
         ]
         super().__init__(next(iter(given.values())), label, "K", **options)
 
+    @property
+    def stated(self) -> dict[str, Value]:
+        """The temperature of each name or pattern, which a resumed run must share."""
+        return {str(name): law for names, law in self._laws for name in names}
+
     def _subdomains(self, setup: Setup, name: str | int) -> Indices:
         thin = {part.name: setup.subdomains_of[part] for part in setup.interfaces + setup.wires}
         found = [thin[it] for it in matching(name, list(thin))] if isinstance(name, str) else []

@@ -22,6 +22,7 @@ from thinfem.studies.outcome import keeping_result, solve_error
 from thinfem.studies.outlines import outlines_of
 from thinfem.studies.problem import Problem
 from thinfem.studies.progress import Progress
+from thinfem.studies.regional_start import RegionalStart
 from thinfem.studies.resolution import Resolution
 from thinfem.studies.resume.energy import stored_heat
 from thinfem.studies.resume.signals import Signals, ending
@@ -305,6 +306,8 @@ def run_transient(
             from thinfem.studies.resume.checkpoints import Checkpoints
 
             identity = settings.identity(problem.model)
+            if isinstance(initial, RegionalStart):
+                identity = identity | {"initial": initial.stated}
             signals = held.enter_context(Signals())
             files = Checkpoints(problem, output, schedule, identity, x, signals)
             if settings.resume and files.resume():

@@ -166,7 +166,10 @@ class Checkpoints:
             return True
         in_bodies = discretisation.parts.numbering.marked(discretisation.bodies.node_dof)
         found = transfer(np.ones(len(keys), bool))
-        self._check_initial(initial[in_bodies & found], self.initial[in_bodies & found])
+        # A start by region has been compared as it was stated. Its value at a node that a body
+        # shares with a shell depends on the cells through the shell.
+        if "initial" not in self._settings:
+            self._check_initial(initial[in_bodies & found], self.initial[in_bodies & found])
         if rises:
             last = problem.owned(problem.nodal(Result(earlier)))
             nodes = discretisation.nodes
