@@ -19,6 +19,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("seconds", type=float, help="for each format")
     parser.add_argument("--seed", type=int, default=0, help="the first seed")
+    parser.add_argument("--only", nargs="+", metavar="ENDING", help="such as .inp; all by default")
     options = parser.parse_args()
     resource.setrlimit(resource.RLIMIT_AS, (_MOST_BYTES, _MOST_BYTES))
     sys.path.append(str(Path(__file__).parents[1] / "tests" / "support"))
@@ -27,7 +28,10 @@ def main() -> int:
     failed = False
     with TemporaryDirectory() as folder:
         for sample in write_samples(Path(folder)):
-            end, seed = time.process_time() + options.seconds, options.seed
+            if options.only and sample.suffix not in options.only:
+                continue
+            end = time.process_time() + options.seconds
+            seed = options.seed
             while time.process_time() < end:
                 for culprit, error in fuzz(sample, range(seed, seed + _BATCH)).items():
                     print(f"{sample.name}, seed {culprit}: {error!r}", flush=True)

@@ -27,6 +27,8 @@ ABAQUS = f"""\
 1, 4, 1
 *Surface, name=side
 block, S4
+*Solid Section, elset=block, material=Cu
+,
 *End Part
 *Assembly, name=Assembly
 *Instance, name=A, part="Kühler, links"
@@ -44,6 +46,8 @@ A.1, S2
 *Surface, name=both, combine=union
 top, B.side
 *End Assembly
+*Model Change, add
+A.block
 """
 
 # Small, large and free fields; the top face is given in a shifted and turned cylindrical system.
@@ -110,6 +114,17 @@ MEDIT = (
 )
 
 
+MSH = (
+    '$MeshFormat\n4.1 0 8\n$EndMeshFormat\n$PhysicalNames\n2\n2 20 "floor"\n3 10 "Kühler"\n'
+    "$EndPhysicalNames\n$Entities\n0 0 1 1\n1 0 0 0 1 2 0 1 20 0\n1 0 0 0 1 2 3 1 10 1 1\n"
+    "$EndEntities\n$Nodes\n1 8 1 8\n3 1 0 8\n"
+    + "".join(f"{n}\n" for n in range(1, 9))
+    + "".join(f"{x} {y} {z}\n" for x, y, z in CORNERS)
+    + "$EndNodes\n$Elements\n2 2 1 2\n2 1 3 1\n1 1 2 3 4\n3 1 5 1\n2 1 2 3 4 5 6 7 8\n"
+    "$EndElements\n"
+)
+
+
 def exodus(path, points, kind, cells, sides, hdf5=False):
     """An Exodus file with the block "body", one side set for each side of its first cell, and a
     node set of the first three or four nodes."""
@@ -141,13 +156,14 @@ def exodus(path, points, kind, cells, sides, hdf5=False):
 
 def write_samples(folder):
     """One sound file of each format. Gives their paths."""
-    for name, text in {"a.inp": ABAQUS, "a.bdf": NASTRAN, "a.unv": UNV, "a.mesh": MEDIT}.items():
+    texts = {"a.inp": ABAQUS, "a.bdf": NASTRAN, "a.unv": UNV, "a.mesh": MEDIT, "a.msh": MSH}
+    for name, text in texts.items():
         (folder / name).write_text(text, "utf-8")
     exodus(folder / "a.exo", CORNERS, "HEX8", [range(1, 9)], [1, 6])
     brick = meshio.Mesh(CORNERS, [("hexahedron", [range(8)])], cell_data={"cell_tags": [[-1]]})
     brick.cell_tags = {-1: ["block"]}
     brick.write(folder / "a.med")
-    return [folder / f"a.{ending}" for ending in ("inp", "bdf", "unv", "mesh", "exo", "med")]
+    return [folder / f"a.{ending}" for ending in ("inp", "bdf", "unv", "mesh", "exo", "med", "msh")]
 
 
 ODD_WORDS = b'|0|-1|1|2|9|2000000000|99999999999999999999|1e308|nan|-|.|"|,|,,|*|=|+|\n|\xff|\0|A.'
