@@ -1,6 +1,5 @@
 """From what a file holds to a checked mesh of one cell type, with zones."""
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +10,7 @@ from thinfem.meshes.checks import check_cells, flattened
 from thinfem.meshes.collapsing import uncollapsed
 from thinfem.meshes.data import Block, MeshData, Source, by_label
 from thinfem.meshes.groups import Group, Groups
+from thinfem.meshes.notices import warn
 from thinfem.meshes.shapes import DIMENSION, FACET, SIMPLEX, place, vertex_count
 from thinfem.meshes.splitting import completed, simplices, with_edge_nodes
 from thinfem.meshes.topology import attach, nodes_of, outer_facets, set_keys
@@ -55,16 +55,21 @@ def _in_use(zone: Array, combinations: _Combinations) -> tuple[Array, _Combinati
     return zone.astype(np.int32), [combinations[old] for old in used]
 
 
+def _is_listed(source: Source, dimension: int, numbers: tuple[int, ...]) -> bool:
+    """Whether any of these groups is more than an alias."""
+    return any((dimension, number) not in source.aliases for number in numbers)
+
+
 def _groups(source: Source, dimension: int, zones: _Combinations, rest: str = "") -> list[Group]:
-    """The groups of a dimension. A zone that is in none gets a new one, named `rest`."""
+    """The groups of a dimension. A zone that is in no listed one gets a new one, named `rest`."""
     names = {number: name for (dim, number), name in source.names.items() if dim == dimension}
     for block in source.blocks:
         if DIMENSION[block.shape] == dimension:
             names.update({number: "" for number in block.groups if number not in names})
-    spare = max(names, default=0) + 1
+    spare = max([0, *names]) + 1
     covered: dict[int, list[int]] = {number: [] for number in names}
     for zone, numbers in enumerate(zones):
-        for number in numbers or [spare]:
+        for number in numbers if _is_listed(source, dimension, numbers) else (*numbers, spare):
             covered.setdefault(number, []).append(zone)
     while rest in names.values():
         rest += "_"
@@ -105,10 +110,9 @@ def _facets(
     loose.update(n for block in blocks if block.shape != FACET[shape] for n in block.groups)
     if loose:
         names = [source.names.get((DIMENSION[shape] - 1, n)) or str(n) for n in sorted(loose)]
-        warnings.warn(
+        warn(
             f"Some elements of the boundaries {', '.join(names)} are not facets of any cell, and "
-            "are left out. In Gmsh, embed them in the body or fragment it with them.",
-            stacklevel=2,
+            "are left out. In Gmsh, embed them in the body or fragment it with them."
         )
     if kept.any():
         return facets[kept], *_in_use(zone[kept], zones)
@@ -138,10 +142,9 @@ def warn_of_strays(source: Source) -> None:
         elif block.shape != "point":
             lower.append(block.nodes[:, : vertex_count(block.shape)])
     if count := sum(np.count_nonzero(~used[vertices].all(axis=1)) for vertices in lower):
-        warnings.warn(
+        warn(
             f"{count} elements of fewer than {top} dimensions lie outside the cells and in no "
-            "group, and are left out. Model them as a Shell or a Wire, or mesh them as a body.",
-            stacklevel=2,
+            "group, and are left out. Model them as a Shell or a Wire, or mesh them as a body."
         )
 
 
@@ -160,7 +163,8 @@ def build(source: Source, scale: float = 1.0) -> tuple[MeshData, Groups]:
     shape = top[0].shape
     cells, cell_zone, regions = _merged(top, shape)
     facets, facet_zone, boundaries = _facets(source, tagged(dimension - 1), cells, shape)
-    rest = "ungrouped" if any(regions) else "domain"
+    is_grouped = any(_is_listed(source, dimension, numbers) for numbers in regions)
+    rest = "ungrouped" if is_grouped else "domain"
     listed = {
         "region": _groups(source, dimension, regions, rest),
         "boundary": _groups(source, dimension - 1, boundaries, "boundary"),

@@ -53,9 +53,16 @@ class Groups:
 
     Under "region alias" and so on, `groups` may hold names for parts of other groups, such as the
     set of one Abaqus instance. They can be asked for, but are not listed.
+
+    Attributes:
+        omitted: The solids of a CAD file that were not meshed. For those that are sheets, it has
+            the boundaries on which they lay.
     """
 
-    def __init__(self, groups: dict[str, list[Group]]) -> None:
+    def __init__(
+        self, groups: dict[str, list[Group]], omitted: dict[str, list[str]] | None = None
+    ) -> None:
+        self.omitted = omitted or {}
         self._groups = {kind: groups.get(kind, []) for kind in PLURAL}
         self._named: dict[tuple[str, str], list[Group]] = {}
         self._numbered: dict[tuple[str, str], list[Group]] = {}
@@ -98,7 +105,11 @@ class Groups:
 
     def replaced(self, kind: str, listed: list[Group], aliases: list[Group]) -> "Groups":
         """A copy with other groups of one kind."""
-        return Groups(self._groups | {kind: listed, f"{kind} alias": aliases})
+        return Groups(self._groups | {kind: listed, f"{kind} alias": aliases}, self.omitted)
+
+    def with_omitted(self, omitted: dict[str, list[str]]) -> "Groups":
+        """A copy that knows of these omitted solids."""
+        return Groups(self._groups, omitted)
 
     def names(self, kind: str) -> tuple[str, ...]:
         """The names of the groups that are not empty."""
@@ -171,13 +182,19 @@ class Groups:
         label = f'"{item}"' if isinstance(item, str) else str(item)
         if self._find(item, kind):
             return f"the {kind} {label} is empty: no element of the mesh lies in it."
+        if matching(item, self.omitted) and not self.is_name(item):
+            return (
+                f"{label} was left out of the mesh with omit=. A Shell stands in for it, with "
+                "among= the regions that it lay between."
+            )
         if is_pattern(item) and not self.is_name(item):
             return f"no {kind} of the mesh matches the pattern {label}."
         missing = f"the mesh has no {kind} {label}."
         for other in PLURAL:
             if self._find(item, other):
                 return f"{missing} {label} is a {other}."
-        return missing + suggestion(item, self.names(kind))
+        aliases = [alias.name for alias in self.aliases(kind)]
+        return missing + suggestion(item, [*self.names(kind), *aliases])
 
     def _listing(self, kind: str) -> str:
         names = sorted(self.names(kind))

@@ -51,6 +51,7 @@ class Summary:
         touching: The pairs of bodies, or of faces of one, that touch but share no nodes.
         quality: The worst and the median mean ratio: 1 for a regular cell, 0 for a flat one.
         worst_at: The middle of the worst cell.
+        aliases: The names that select parts of those groups, such as Abaqus's instances.
     """
 
     title: str
@@ -60,6 +61,7 @@ class Summary:
     touching: tuple[tuple[str, str], ...]
     quality: tuple[float, float]
     worst_at: Array
+    aliases: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         spans = zip("xyz", *self.bounds, strict=False)
@@ -70,6 +72,8 @@ class Summary:
             widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
             lines += [f"{heading}:"] * bool(rows)
             lines += [("  " + "  ".join(map(str.ljust, row, widths))).rstrip() for row in rows]
+        if self.aliases:
+            lines.append("Other names: " + ", ".join(map(str.strip, _some(list(self.aliases)))))
         pairs = [f"{a} and {b}" for a, b in self.touching]
         lines.append(f"Separate bodies: {len(self.bodies)}")
         lines += _some(list(self.bodies)) * (len(self.bodies) > 1)
@@ -146,6 +150,8 @@ def summarize(data: MeshData, groups: Groups) -> Summary:
             inside = int(inner[rows].sum()) if kind == "boundary" else 0
             sizes.append(GroupSize(kind, name, number, count, measure, _UNITS[dimension], inside))
     body = body_of_cells(data)
+    # Their numbers fall in the file's order.
+    aliases = [alias for kind in PLURAL for alias in reversed(groups.aliases(kind))]
     return Summary(
         f"{size}D{' axisymmetric' * data.axisymmetric} mesh: "
         f"{len(data.cells)} {data.cell_type} cells of order {data.order}, "
@@ -156,4 +162,5 @@ def summarize(data: MeshData, groups: Groups) -> Summary:
         tuple((a, b) for a, b, _ in touching(data, groups)),
         (float(quality.min()), float(np.median(quality))),
         midpoints(data.points, data.vertices[[quality.argmin()]])[0, :size],
+        tuple(dict.fromkeys(alias.name for alias in aliases if alias.zones)),
     )

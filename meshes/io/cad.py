@@ -1,7 +1,6 @@
 """STEP, IGES and BREP files: meshing their solids, and listing them."""
 
 import re
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,6 +16,7 @@ from thinfem.meshes.data import MeshData
 from thinfem.meshes.groups import Groups
 from thinfem.meshes.io.gmsh_process import Outcome, run_worker
 from thinfem.meshes.io.text import decoded, needs_recoding, plain_text
+from thinfem.meshes.notices import warn
 from thinfem.meshes.summary import cell_measures
 
 FORMATS = {
@@ -43,8 +43,8 @@ _PATIENCE = 60.0  # Seconds for which Gmsh may be silent,
 _PATIENCE_PER_BYTE = 5e-6  # and more for a large file, which it reads without a word.
 _HIGHEST_ORDER = 3
 _MEASURE_TOLERANCE = 0.02  # By this share of a solid's volume its cells may miss it unremarked.
-_SLENDER = 8  # A shell can stand in for a sheet that is this many times as wide as thick,
-_COVERED = 0.4  # if others touch this share of its surface, which is most of one side.
+_COVERED = 0.4  # Others must touch this share of a thin solid's surface: most of one side.
+_SANDWICHED = 0.2  # And this much must lie on each of two sheets, for it to be between them.
 _MOST_NAMED = 6
 
 
@@ -148,10 +148,10 @@ def mesh_solids(
     with TemporaryDirectory() as folder:
         outcome = _run(path, Path(folder), scale, meshing.request() | {"survey": False}, timeout)
         for message in outcome.report["warnings"]:
-            warnings.warn(message, stacklevel=2)
+            warn(message)
         data, groups = build(outcome.source(), scale)
     _check_measures(data, groups, outcome.report["measures"], scale)
-    return data, groups
+    return data, groups.with_omitted(outcome.report["omitted"])
 
 
 def _check_measures(data: MeshData, groups: Groups, exact: list[float], scale: float) -> None:
@@ -166,19 +166,28 @@ def _check_measures(data: MeshData, groups: Groups, exact: list[float], scale: f
         f'"{it}" by {errors[it]:+.1%}' for it in worst if abs(errors[it]) > _MEASURE_TOLERANCE
     ]
     if missed:
-        warnings.warn(
-            f"The cells miss the volume of {', '.join(missed)}. Give a smaller size=, or order=2.",
-            stacklevel=2,
-        )
+        warn(f"The cells miss the volume of {', '.join(missed)}. Give a smaller size=, or order=2.")
 
 
-def _is_thin(solid: dict[str, Any], thickness: dict[str, float]) -> bool:
-    """Whether a solid is a sheet that lies on a much thicker one."""
-    return bool(
-        solid["slenderness"] >= _SLENDER
-        and sum(solid["contacts"].values()) >= _COVERED * solid["surface"]
-        and 2 * solid["thickness"] <= max(thickness[name] for name in solid["contacts"])
-    )
+def _thin(solids: list[dict[str, Any]]) -> list[str]:
+    """The sheets that lie on a much thicker solid, or between two such, as a washer in paste."""
+    thickness = {solid["name"]: solid["thickness"] for solid in solids}
+    sheets = [
+        solid
+        for solid in solids
+        if solid["is_sheet"] and sum(solid["contacts"].values()) >= _COVERED * solid["surface"]
+    ]
+    on_thicker = {
+        sheet["name"]
+        for sheet in sheets
+        if 2 * sheet["thickness"] <= max(thickness[name] for name in sheet["contacts"])
+    }
+
+    def is_sandwiched(sheet: dict[str, Any]) -> bool:
+        areas = [area for name, area in sheet["contacts"].items() if name in on_thicker]
+        return len([area for area in areas if area >= _SANDWICHED * sheet["surface"]]) >= 2
+
+    return [it["name"] for it in sheets if it["name"] in on_thicker or is_sandwiched(it)]
 
 
 def describe_solids(path: Path, unit: float | None, timeout: float | None = None) -> str:
@@ -188,8 +197,7 @@ def describe_solids(path: Path, unit: float | None, timeout: float | None = None
         outcome = _run(path, Path(folder), scale, Meshing().request() | {"survey": True}, timeout)
     solids = outcome.report["solids"]
     dimension = solids[0]["entity"][0]
-    thickness = {solid["name"]: solid["thickness"] for solid in solids}
-    thin = [solid["name"] for solid in solids if _is_thin(solid, thickness)]
+    thin = _thin(solids)
     rows = []
     for solid in solids:
         notes = [f"overlaps {', '.join(solid['overlaps'])}"] * bool(solid["overlaps"])
@@ -204,4 +212,6 @@ def describe_solids(path: Path, unit: float | None, timeout: float | None = None
     lines += [("  " + "  ".join(map(str.ljust, row, widths))).rstrip() for row in rows]
     if thin:
         lines.append(f"A Shell can stand in for the thin ones. Read the file with omit={thin!r}.")
+    if any(set(it["contacts"]) & set(thin) for it in solids if it["name"] in thin):
+        lines.append("Those that lie on each other are the layers of one Shell.")
     return "\n".join(lines)

@@ -2,7 +2,6 @@
 
 import math
 import re
-import warnings
 from collections.abc import Mapping
 from numbers import Real
 from pathlib import Path
@@ -13,6 +12,7 @@ from thinfem.meshes.data import Source
 from thinfem.meshes.io.cad import FORMATS, MILLIMETRE, UNIT_NAMES, stated_unit
 from thinfem.meshes.io.gmsh_process import run_worker
 from thinfem.meshes.io.text import decoded, needs_recoding, plain_text
+from thinfem.meshes.notices import warn
 
 _PATIENCE = 1800.0  # Seconds for which Gmsh may be silent. A script can compute anything.
 _STRING = r'"([^"\n]*)"'
@@ -64,10 +64,9 @@ def _cad_unit(path: Path, scale: float) -> str:
     all_step = all(FORMATS[drawing.suffix.lower()] == "step" for drawing in drawings)
     if all_step and len(units) == 1 and math.isclose(UNIT_NAMES.get(unit := units.pop(), 0), scale):
         return unit
-    warnings.warn(
+    warn(
         f"Gmsh converts {drawings[0].name} to millimetres, but {path.name} is read in units of "
-        f'{scale:g} m. Pass unit="mm", or read {drawings[0].name} itself.',
-        stacklevel=2,
+        f'{scale:g} m. Pass unit="mm", or read {drawings[0].name} itself.'
     )
     return ""
 

@@ -1,7 +1,6 @@
 """What the files of finite element programs share: labels, Fortran numbers, sides and sets."""
 
 import re
-import warnings
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -15,6 +14,7 @@ from thinfem.base.units import brief
 from thinfem.meshes.collapsing import uncollapsed
 from thinfem.meshes.data import Block, Source, by_label
 from thinfem.meshes.io.vtk_cells import basix_vertices
+from thinfem.meshes.notices import warn
 from thinfem.meshes.shapes import DIMENSION, entities, vertex_count
 from thinfem.meshes.topology import set_keys
 
@@ -62,10 +62,20 @@ def warn_of_skipped(kinds: Counter[str]) -> None:
     """Say which elements of a file are left out."""
     if kinds:
         listed = ", ".join(f"{count} {kind}" for kind, count in kinds.items())
-        warnings.warn(
+        warn(
             f"These elements are no cells, and are left out with whatever heat they hold or pass: "
-            f"{listed}.",
-            stacklevel=2,
+            f"{listed}."
+        )
+
+
+def warn_of_thicknesses(stated: Sequence[float], dimension: int) -> None:
+    """Warn if a file gives the cells of a 1D or 2D mesh several cross-sections or thicknesses."""
+    if len(set(stated)) > 1:
+        noun = "thicknesses" if dimension == 2 else "cross-sections"
+        remedy = "scale each material by its thickness" if dimension == 2 else "give Model(area=)"
+        warn(
+            f"The file gives its cells {noun} from {min(stated):g} to {max(stated):g}. Those are "
+            f"not read, and all cells count alike. To allow for them, {remedy}."
         )
 
 

@@ -12,7 +12,14 @@ from thinfem.base.types import Floats, Indices
 from thinfem.meshes.data import Block, Source, by_label
 from thinfem.meshes.io.frames import Frame, from_cylindrical, from_spherical
 from thinfem.meshes.io.includes import Includes
-from thinfem.meshes.io.labelled import Elements, Labels, integers, reals, warn_of_skipped
+from thinfem.meshes.io.labelled import (
+    Elements,
+    Labels,
+    integers,
+    reals,
+    warn_of_skipped,
+    warn_of_thicknesses,
+)
 from thinfem.meshes.io.vtk_cells import UPRIGHT_FIRST, vtk_block
 from thinfem.meshes.shapes import vertex_count
 
@@ -176,6 +183,13 @@ def _blocks(name: str, entries: list[list[str]], grids: _Grids, size: int) -> li
     return blocks
 
 
+def _thicknesses(shells: list[list[str]], blocks: list[Block]) -> list[float]:
+    """Those that the PSHELL entries of some elements state."""
+    used = {str(number) for block in blocks for number in block.groups}
+    stated = reals(_table([it for it in shells if it[0] in used], 2, 1), "a PSHELL")
+    return [float(thickness) for thickness in stated if thickness]
+
+
 def read_nastran(path: Path) -> Source:
     """The contents of a bulk data file."""
     cards = _cards(path)
@@ -190,6 +204,8 @@ def read_nastran(path: Path) -> Source:
             raise MeshError(f"it has elements of type {name}, which are not supported.")
         elif re.match(_NO_CELLS, name):
             skipped[name] = len(entries)
-    source = Elements(points, blocks).source
+    elements = Elements(points, blocks)
     warn_of_skipped(skipped)
-    return source
+    if elements.dimension == 2:
+        warn_of_thicknesses(_thicknesses(cards["PSHELL"], blocks), 2)
+    return elements.source

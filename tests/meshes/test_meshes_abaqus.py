@@ -6,6 +6,7 @@ from gmsh_models import sizes
 from mesh_samples import ABAQUS, BRICK, CORNERS, NODES
 
 import thinfem as tf
+from thinfem.meshes.io import includes
 
 SIDES = "*Surface, name=a\n1, S1\n1, S3\n*Surface, name=b\n1, S3\n1, S4\n"
 
@@ -30,6 +31,9 @@ def read(tmp_path):
         "*Node\n*incl,\n input=nodes.txt\n" + BRICK,
         NODES + BRICK.replace(" type", "\n** a comment\n type").replace("4, 5", "4,\n5"),
         NODES + BRICK.replace("*Element, type", "*ELEM , TY ").replace("block", "block,"),
+        "* N ode, system = rect\n*In clude, in put=nodes.txt\n" + BRICK,
+        NODES + BRICK + "*Element, type=B31\n2, 1, 2, 5\n3, 2, 3\n",
+        NODES + BRICK + "*Solid section, elset=none, material=<m>\n<t>\n*Model change, add\n",
         BRICK + NODES + "*Node print, nset=none\nNT\n*Element output\nHFL\n",
         NODES.replace("7, 1.0", "7, 9.0") + "7, 1., 2., 3.\n" + BRICK,
         NODES + BRICK.replace(", elset=block", "") + "*Elset, elset=block, gen\n1, 999999999999\n",
@@ -70,7 +74,9 @@ def test_cylindrical_nodes_are_radius_and_degrees(read):
         (SIDES + "*Surface, name=it, combine=intersection\na, b\n", 3),
         (SIDES + "*Surface, name=it, combine=difference\na, b\n", 2),
         (SIDES + "*Surface, name=it, crop\nb\n0.5, 1., -1., 2., 3., 4.\n", 6),
+        (SIDES + "*Surface, name=it, comb=diff\na, b\n", 2),
         ("*Surface, name=it\n,\n", 22),
+        ("*Surface, name=it, type=elem\nblock, s 4\n", 6),
         ("*Nset, nset=n, internal\n1, 2, 3, 4\n*Surface, name=it, type=node\nn, 1.\n", 2),
         ("*Nset, nset=n\n1, 2\n*Nset, nset=it\nN, 5\n*Nset, nset=IT\n6\n", 3),
         ("*Nset, nset=it, elset=block\n", 22),
@@ -92,6 +98,37 @@ def test_one_instance_of_a_part_can_be_named(read):
     result = model.add(tf.Temperature("A.floor", 300), tf.Temperature("B.floor", 400)).steady()
     assert result.mean_temperature("A.block") == pytest.approx(301.5)
     assert result.mean_temperature("B.block") == pytest.approx(400)
+
+
+def test_instances_and_materials_select_cells_that_are_in_no_named_set(read):
+    part = "*Part, name={}\n" + NODES + BRICK.replace(", elset=block", "")
+    part += "*Elset, elset=_PickedSet2, internal\n1,\n*Surface, name=skin\n,\n"
+    part += "*Solid Section, elset=_PickedSet2, controls=EC-1, material={}\n,\n*End Part\n"
+    instance = "*Instance, name={}, part={}\n0, 0, {}\n*End Instance\n"
+    text = part.format("Die", "Silicon") + part.format("Lid", '"Cu OFHC"')
+    for placed in ("Die-1", "Die", 0), ("Lid-1", "Lid", 3), ("Lid-2", "Lid", 6):
+        text += instance.format(*placed)
+    mesh = read(text)
+    assert mesh.regions == ("domain",)
+    assert sizes(mesh)["boundary", "Die-1.skin"] == pytest.approx(22)
+    assert "Other names: Die-1, Lid-1, Lid-2, Silicon, Cu OFHC" in str(mesh.summary())
+    mesh = mesh.with_boundary("foot", where=lambda x: x[2] < 0.1)
+    mesh = mesh.with_boundary("top", where=lambda x: x[2] > 8.9)
+    model = tf.Model(mesh).add(
+        tf.Solid("Silicon", tf.Material(1.0)),
+        tf.Solid("Cu OFHC", tf.Material(3.0)),
+        tf.Contact("ties", among=["Die-1", "Lid-1", "Lid-2"]),
+        tf.Temperature("foot", 300),
+        tf.HeatFlux("top", 1.0),
+    )
+    assert model.steady().mean_temperature("Lid-2") == pytest.approx(300 + 3 / 1 + 4.5 / 3)
+
+
+def test_a_collapsed_quadrilateral_is_a_triangle_with_its_faces(read):
+    nodes = "*Node\n1,0,0\n2,4,0\n3,0,3\n4,2,0\n5,2,1.5\n6,0,1.5\n"
+    for element in "CPS4\n1,1,2,3,3", "DC2D8\n1,1,2,3,3,4,5,3,6":
+        text = f"{nodes}*Element, type={element}\n*Surface, name=a\n1,S2\n1,S3\n1,S4\n"
+        assert list(sizes(read(text)).values()) == pytest.approx([6, 8])
 
 
 def test_the_same_name_in_two_parts_is_two_groups(read):
@@ -139,11 +176,23 @@ def test_axisymmetric_elements_give_an_axisymmetric_model(read):
         ("*Element, type=HEATCAP\n2, 1\n*Element, type=SPRINGA\n3, 1, 7\n", "1 HEATCAP, 1 SPRINGA"),
         ("*Node\n9, 5.\n*Element, type=DS3\n2, 2, 3, 9\n", "1 elements .* outside the cells"),
         ("*Elset, elset=more\n1, 2\n", "does not define, such as 2"),
+        ("*Element, type=S4\n2, 5, 6, 7, 8\n*Surface, name=rim\n2, E1\n", "The edges E1"),
+        ("*Step\n*Model change, remove\nblock\n*End step\n", "MODEL CHANGE removes block"),
     ],
 )
 def test_what_is_left_out_is_warned_of(read, text, message):
-    with pytest.warns(UserWarning, match=message):
+    with pytest.warns(UserWarning, match=message) as caught:
         assert read(NODES + BRICK + text).num_cells == 1
+    assert caught[0].filename == __file__
+
+
+def test_plane_cells_of_several_thicknesses_are_warned_of(read):
+    text = "*Node\n1,0,0\n2,1,0\n3,1,1\n4,0,1\n"
+    text += "*Element, type=DC2D3, elset=a\n1,1,2,3\n*Element, type=DC2D3, elset=b\n2,1,3,4\n"
+    text += "*Solid section, elset=a, material=m\n,\n*Solid section, elset=b, material=m\n"
+    assert read(text + "1.0\n").num_cells == 2
+    with pytest.warns(UserWarning, match="thicknesses from 0.25 to 1"):
+        read(text + "0.25\n")
 
 
 @pytest.mark.parametrize(
@@ -158,6 +207,7 @@ def test_what_is_left_out_is_warned_of(read, text, message):
         ("*Element, type=C3D4\n2, 1, 2, 3, 44\n", "uses node 44"),
         ("*Element, type=C3D4\n1, 1, 2, 3, 5\n", "element 1 twice"),
         ("*Surface, name=a\nnone, S1\n", 'the set "none"'),
+        ("*Element type=C3D4\n2, 1, 2, 3, 5\n", "lacks a comma"),
         ("*Include, input=a.inp\n", "includes itself"),
     ],
 )
@@ -166,7 +216,8 @@ def test_what_cannot_be_obeyed_is_refused(read, text, message):
         read(NODES + BRICK + text)
 
 
-def test_includes_that_multiply_are_refused(read):
+def test_includes_that_multiply_are_refused(read, monkeypatch):
+    monkeypatch.setattr(includes, "_MOST_FILES", 300)
     files = {f"f{n}": f"*Include, input=f{n + 1}.txt\n" * 10 for n in range(12)}
-    with pytest.raises(tf.MeshError, match="includes more than 10,000 files"):
+    with pytest.raises(tf.MeshError, match="includes more than 300 files"):
         read("*Include, input=f0.txt\n", **files, f12="** nothing\n")

@@ -122,6 +122,19 @@ def test_half_a_cad_file_is_called_truncated(tmp_path, name):
         tf.read_mesh(path)
 
 
+def test_a_size_beyond_the_whole_model_is_warned_of(stack):
+    with pytest.warns(UserWarning, match="A size of 0.5 m is more than the whole model"):
+        tf.read_mesh(stack, size=0.5, omit="paste")
+
+
+def test_a_face_on_which_gmsh_stalls_names_its_solid(tmp_path):
+    """Gmsh says nothing while it meshes one face, which here would take it minutes."""
+    solids = {"base": (0, 0, -9, 1, 1, 1), "ball": lambda occ: occ.addSphere(0, 0, 0, 5)}
+    path = drawn(tmp_path / "a.step", solids)
+    with pytest.raises(tf.MeshError, match='no progress for 1.5 s while meshing .* solid "ball"'):
+        tf.read_mesh(path, size={"ball": 5e-5}, timeout=1.5)
+
+
 def test_gmsh_is_stopped_when_it_makes_no_progress(tmp_path):
     (tmp_path / "a.geo").write_text("For i In {1:1e12}\nx = i;\nEndFor\n")
     with pytest.raises(tf.MeshError, match="no progress for 0.5 s"):
@@ -150,3 +163,44 @@ def test_inspect_points_out_thin_solids(stack, capsys):
     assert [line.split()[0] for line in lines[1:4]] == list(STACK)
     assert ["thin: 5e-05 m thick" in line for line in lines[1:4]] == [False, True, False]
     assert "omit=['paste']" in lines[4]
+
+
+WASHER = [
+    ("sink", (0, 0, 0, 9, 9, 2)),
+    ("paste", (2, 2, 2, 5, 5, 0.05)),
+    ("mica", (1.5, 1.5, 2.05, 6, 6, 0.075)),
+    ("paste", (2, 2, 2.125, 5, 5, 0.05)),
+    ("tab", (2, 2, 2.175, 5, 5, 1)),
+    ("clip", (7, 3, 2.125, 0.5, 3, 1)),
+]
+
+
+def test_a_washer_between_two_pastes_is_thin_too(tmp_path, capsys):
+    path = drawn(tmp_path / "a.step", WASHER)
+    assert main(["inspect", str(path), "--solids"]) == 0
+    advice = "omit=['paste_1', 'mica', 'paste_2'].\nThose that lie on each other are the layers"
+    assert advice in capsys.readouterr().out
+    with pytest.raises(tf.MeshError, match=r'no solid "paste". Did you mean "paste_\*"'):
+        tf.read_mesh(path, omit="paste")
+
+
+def test_an_omitted_sheet_that_gets_no_shell_is_warned_of(tmp_path):
+    path = drawn(tmp_path / "a.step", WASHER)
+    mesh = tf.read_mesh(path, omit=["paste_*", "mica"], size=3e-3)
+    mesh = mesh.with_boundary("top", of="tab", normal=(0, 0, 1))
+    solid = tf.Material(1e7)
+    stated = [tf.Solid("*", solid), tf.HeatFlux("top", 1e3), tf.Temperature("sink outer", 300)]
+    with pytest.raises(tf.ModelError, match='"mica" was left out of the mesh with omit='):
+        tf.Model(mesh).add(stated, tf.Solid("mica", solid)).steady()
+
+    washer = tf.Shell("washer", tf.Layer(tf.Material(0.5), "gap"), among=["tab", "sink"])
+    # The clip lies on the mica with a face, and touches a paste only with that one's rim.
+    with pytest.warns(tf.ModelWarning, match='omitted solid at "mica on clip", so no heat'):
+        tf.Model(mesh).add(stated, washer).steady()
+    result = tf.Model(mesh).add(stated, washer, tf.HeatFlux("mica on clip", 0)).steady()
+    assert not result.warnings
+    assert result.mean_temperature("tab") - 300 == pytest.approx(1e3 * 0.175e-3 / 0.5, rel=1e-4)
+
+    cooled = tf.Convection("tab outer", 10, 300)
+    with pytest.warns(tf.ModelWarning, match='"paste_1 on sink", "paste_2 on tab"'):
+        tf.Model(mesh).add(stated, cooled).steady()

@@ -76,6 +76,14 @@ def test_nastran_elements_that_are_no_cells_are_warned_of(tmp_path):
         read(tmp_path, "a.bdf", NASTRAN.replace("PSOLID", "CELAS2,9,1.,1,1,7,1\nPSOLID"))
 
 
+def test_a_plane_nastran_mesh_of_several_thicknesses_is_warned_of(tmp_path):
+    text = "GRID,1\nGRID,2,,1.\nGRID,3,,1.,1.\nGRID,4,,,1.\nCTRIA3,1,1,1,2,3\nCTRIA3,2,2,1,3,4\n"
+    text += "PSHELL,1,1,.5\nPSHELL,3,1,9.\nPSHELL,2,1,"
+    assert read(tmp_path, "a.bdf", text + "5.-1\n").num_cells == 2
+    with pytest.warns(UserWarning, match="thicknesses from 0.5 to 2"):
+        read(tmp_path, "a.bdf", text + "2.\n")
+
+
 def test_a_universal_file_gives_its_unit_and_its_groups_of_elements_and_nodes(tmp_path):
     mesh = read(tmp_path, "a.unv", UNV)
     assert (mesh.regions, mesh.boundaries, mesh.curves) == (

@@ -4,6 +4,6 @@ meshio's reader knows neither the heat transfer elements nor surfaces, keeps onl
 and puts some element sets on the wrong cells.
 """
 
-from thinfem.meshes.io.abaqus.sets import read_abaqus
+from thinfem.meshes.io.abaqus.reading import read_abaqus
 
 __all__ = ["read_abaqus"]

@@ -10,7 +10,7 @@ import numpy as np
 from thinfem.base.errors import MeshError
 from thinfem.base.types import Floats, Indices
 from thinfem.meshes.data import Block
-from thinfem.meshes.io.abaqus.elements import is_axisymmetric, shape_of
+from thinfem.meshes.io.abaqus.elements import is_axisymmetric, is_oriented, shape_of
 from thinfem.meshes.io.abaqus.syntax import Card, key_of, shown
 from thinfem.meshes.io.frames import Frame, from_cylindrical
 from thinfem.meshes.io.labelled import (
@@ -23,6 +23,7 @@ from thinfem.meshes.io.labelled import (
 from thinfem.meshes.io.vtk_cells import vtk_block
 from thinfem.meshes.shapes import DIMENSION
 
+_SYSTEMS = ("RECTANGULAR", "CYLINDRICAL")
 _MOST_COPIED = 10**7  # Nodes and elements that instances may add to those that the file lists.
 
 
@@ -110,16 +111,18 @@ def _nodes(card: Card) -> tuple[Indices, Floats]:
     labels = integers([row[0] for row in rows], str(card))
     blanks = ["0"] * 3
     points = reals([it for row in rows for it in (row[1:4] + blanks)[:3]], str(card)).reshape(-1, 3)
-    system = card.word("SYSTEM", "R")
-    if system not in ("R", "C"):
+    system = card.choice("SYSTEM", _SYSTEMS)
+    if system not in _SYSTEMS:
         raise MeshError(f"{card} is not supported. Give Cartesian or cylindrical coordinates.")
-    return labels, from_cylindrical(points) if system == "C" else points
+    return labels, from_cylindrical(points) if system == "CYLINDRICAL" else points
 
 
 def _records(card: Card, count: int) -> Indices:
     """Rows of an element's label and its nodes, which may run over several lines; 0 for a blank."""
     filled = re.sub(r",(?=[ \t]*,[ \t,]*\d)", ",0", card.body)
     lines = [line.split() for line in filled.replace(",", " ").split("\n")]
+    if is_oriented(card.word("TYPE")):
+        lines = [line[:-1] if len(line) == count + 2 else line for line in lines]
     numbers = integers([word for line in lines for word in line], str(card))
     line_ends = np.cumsum([len(line) for line in lines])
     record_ends = np.arange(count + 1, len(numbers) + count + 1, count + 1)

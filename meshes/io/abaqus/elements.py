@@ -39,6 +39,11 @@ def is_axisymmetric(kind: str) -> bool:
     return "AX" in kind
 
 
+def is_oriented(kind: str) -> bool:
+    """Whether an element type is a beam in space, which may list one more node to turn towards."""
+    return kind.startswith(("B3", "PIPE3"))
+
+
 def shape_of(kind: str) -> tuple[str, int] | None:
     """The shape and number of nodes of an element type; None for masses, springs and the like."""
     if re.match(_NO_CELLS, kind):

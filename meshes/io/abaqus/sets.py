@@ -1,24 +1,24 @@
-"""The sets and surfaces of an Abaqus input file, and the groups that they become."""
+"""The sets and surfaces of an Abaqus input file."""
 
 import re
-import warnings
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 
 import numpy as np
 
 from thinfem.base.errors import MeshError
 from thinfem.base.types import Indices
-from thinfem.meshes.data import Block, Source
-from thinfem.meshes.io.abaqus.deck import Deck, Scope, known, read_deck
+from thinfem.meshes.data import Block
+from thinfem.meshes.io.abaqus.deck import Deck, Scope, known
 from thinfem.meshes.io.abaqus.elements import SIDES
-from thinfem.meshes.io.abaqus.syntax import Card, key_of, read_cards, shown, squeezed
+from thinfem.meshes.io.abaqus.syntax import Card, key_of, shown, squeezed
 from thinfem.meshes.io.labelled import all_sides, among, integers, reals, side
+from thinfem.meshes.notices import warn
 from thinfem.meshes.shapes import DIMENSION
 
 _NONE: Indices = np.empty(0, np.int64)
 _LARGEST_LABEL = 2**62
+_COMBINATIONS = ("UNION", "INTERSECTION", "DIFFERENCE")
 
 
 @dataclass
@@ -32,7 +32,7 @@ class _Named:
     facets: list[Block] = field(default_factory=list)
 
 
-class _Sets:
+class Sets:
     """What a deck names. The kinds are "NSET", "ELSET" and "SURFACE"."""
 
     def __init__(self, deck: Deck) -> None:
@@ -80,7 +80,8 @@ class _Sets:
             word = match[2]
         return scope, word
 
-    def _lookup(self, kind: str, scope: Scope, word: str, card: Card) -> _Named:
+    def lookup(self, kind: str, scope: Scope, word: str, card: Card) -> _Named:
+        """The set or surface that a word on a card stands for."""
         bare = word.strip('"')
         for within, name in (
             (scope, word),
@@ -97,10 +98,9 @@ class _Sets:
         """The rows of some labels of a scope."""
         found = scope.labels[kind].find(labels)
         if kind == "ELSET" and len(missing := labels[(found < 0) & (labels != 0)]):
-            warnings.warn(
+            warn(
                 f"{card} lists {len(missing)} elements that the file does not define, such as "
-                f"{missing[0]}. The file may be truncated.",
-                stacklevel=2,
+                f"{missing[0]}. The file may be truncated."
             )
         return scope.rows[kind][found[found >= 0]]
 
@@ -113,7 +113,7 @@ class _Sets:
             if rest.isdecimal():
                 labels[within].append(rest)
             else:
-                rows.append(self._lookup(kind, scope, word, card).rows)
+                rows.append(self.lookup(kind, scope, word, card).rows)
         for within, listed in labels.items():
             rows.append(self._labelled(kind, within, integers(listed, str(card)), card))
         return np.concatenate(rows)
@@ -152,6 +152,9 @@ class _Sets:
         cells = [block for block in blocks if DIMENSION[block.shape] == top]
         # Shell elements on a solid are facets themselves, whichever of their sides is named.
         facets = [block for block in blocks if DIMENSION[block.shape] < top]
+        if facets and face.startswith("E"):
+            warn(f"The edges {face} of {card} are no faces of the cells, and are left out.")
+            facets = []
         if face in ("", "EDGE"):
             return facets + among(all_sides(cells), self._elements.outer)
         if face == "INTERIOR":
@@ -161,10 +164,9 @@ class _Sets:
             if numbered and int(numbered[1]) <= len(SIDES[block.shape]):
                 facets += side(block, SIDES[block.shape][int(numbered[1]) - 1])
             elif face in ("SPOS", "SNEG", "SP", "SN") and top < 3:
-                warnings.warn(
+                warn(
                     f"The face {face} of {card} covers the plane of a {top}D mesh, so it is no "
-                    "boundary, and is left out.",
-                    stacklevel=2,
+                    "boundary, and is left out."
                 )
             else:
                 raise MeshError(f"{card} names the face {face}, which a {block.shape} lacks.")
@@ -172,9 +174,9 @@ class _Sets:
 
     def _combined(self, scope: Scope, card: Card) -> list[Block]:
         words = dict.fromkeys(word for row in card.rows() for word in row if word)
-        facets, *others = [self._lookup("SURFACE", scope, it, card).facets for it in words] or [[]]
-        how = card.word("COMBINE")
-        if how not in ("UNION", "INTERSECTION", "DIFFERENCE"):
+        facets, *others = [self.lookup("SURFACE", scope, it, card).facets for it in words] or [[]]
+        how = card.choice("COMBINE", _COMBINATIONS)
+        if how not in _COMBINATIONS:
             raise MeshError(f"{card} must combine by UNION, INTERSECTION or DIFFERENCE.")
         for other in others:
             if how == "UNION":
@@ -191,11 +193,11 @@ class _Sets:
         low, high = reals([*rows[1], *[""] * 6][:6], str(card)).reshape(2, 3)
         points = self._elements.source.points
         inside = ((low <= points) & (points <= high)).all(axis=1)
-        facets = self._lookup("SURFACE", scope, rows[0][0], card).facets
+        facets = self.lookup("SURFACE", scope, rows[0][0], card).facets
         return [replace(it, nodes=it.nodes[inside[it.nodes].any(axis=1)]) for it in facets]
 
     def _surface(self, scope: Scope, card: Card) -> list[Block]:
-        kind = card.word("TYPE", "ELEMENT")
+        kind = card.choice("TYPE", ["ELEMENT", "NODE"])
         if "COMBINE" in card.options:
             return self._combined(scope, card)
         if "CROP" in card.options:
@@ -204,15 +206,15 @@ class _Sets:
             nodes = self._rows("NSET", scope, [row[0] for row in card.rows()], card)
             return self._elements.covered(nodes)
         if kind != "ELEMENT":
-            warnings.warn(f"{card} is not made of the mesh's faces, and is left out.", stacklevel=2)
+            warn(f"{card} is not made of the mesh's faces, and is left out.")
             return []
         by_face = defaultdict(list)
         for word, face, *_ in ([*row, ""] for row in card.rows() or [[""]]):
             by_face[squeezed(face)].append(word)
         facets = []
         for face, words in by_face.items():
-            # A blank in the place of a set stands for all elements.
-            everything = np.arange(len(self._elements))
+            # A blank in the place of a set stands for all elements, or all of the part.
+            everything = scope.rows["ELSET"] if scope.name else np.arange(len(self._elements))
             rows = self._rows("ELSET", scope, words, card) if all(words) else everything
             facets += self._faces(rows, face, card)
         return facets
@@ -226,44 +228,3 @@ class _Sets:
             return []
         twin = sets.get(known(named.name, sets))
         return self._elements.face_of(named.rows, _NONE if twin is None else twin.rows)
-
-
-def read_abaqus(path: Path) -> Source:
-    """Element sets become groups; so do surfaces, and node sets that cover outer facets.
-
-    A name within a part is local to it, and "instance.name" always selects it. The name alone
-    serves too, for all instances together, unless another part or the assembly uses it.
-    """
-    deck = read_deck(read_cards(path))
-    sets = _Sets(deck)
-    found = [
-        (named, [block for block in sets.blocks(kind, named) if len(block.nodes)])
-        for kind, listed in sets.listed.items()
-        for named in listed
-        if not named.is_internal
-    ]
-    users: dict[tuple[int, str], set[str]] = defaultdict(set)
-    for named, blocks in found:
-        for block in blocks:
-            users[DIMENSION[block.shape], named.name].add(named.scope.part)
-
-    source = deck.elements.source
-    numbers: dict[str, int] = {}
-    aliases = []
-    for named, blocks in found:
-        for block in blocks:
-            name = named.name
-            if named.scope.name:
-                qualified = f"{named.scope.name}.{name}"
-                if len(users[DIMENSION[block.shape], name]) > 1:
-                    name = qualified
-                else:
-                    aliases.append((qualified, block))
-            deck.elements.add(numbers.setdefault(name, len(numbers) + 1), name, [block])
-    alias_numbers: dict[str, int] = {}
-    for name, block in aliases:
-        # Negative, so that the listed groups have the numbers that they would without aliases.
-        number = alias_numbers.setdefault(name, -len(alias_numbers) - 1)
-        deck.elements.add(number, name, [block])
-        source.aliases.add((DIMENSION[block.shape], number))
-    return source

@@ -1,7 +1,7 @@
 """The syntax of an Abaqus input file: keywords, parameters, names and data lines."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -26,6 +26,12 @@ _PARAMETERS = {
     "ASSEMBLY": ("NAME",),
     "INCLUDE": ("INPUT",),
 }
+SECTIONS = ("SOLIDSECTION", "SHELLSECTION")
+# These keywords make no nodes or elements. Their other parameters are passed over.
+_CONSULTED = {
+    **dict.fromkeys(SECTIONS, ("ELSET", "MATERIAL")),
+    "MODELCHANGE": ("TYPE", "REMOVE"),
+}
 # Keywords that make or move nodes and elements by rules that are not followed here.
 _REFUSED = (
     *("NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY", "IMPORT", "IMPERFECTION", "ADJUST"),
@@ -33,6 +39,7 @@ _REFUSED = (
 )
 # These are whole keywords, though they look like the start of one above.
 _IGNORED = ("PARAMETER", "END")
+_RUN_TOGETHER = {keyword + name for keyword, names in _PARAMETERS.items() for name in names}
 _SHORTEST = 3  # Letters to which a keyword can be cut.
 _FIELD = r'(?:"[^"]*"|[^,])*'
 # A keyword line that ends in a comma goes on in the next, unless that is plainly data.
@@ -53,9 +60,14 @@ class Card:
         settings = (f"{key}={value}" if value else key for key, value in self.options.items())
         return ", ".join([f"*{self.keyword}", *settings])
 
-    def word(self, parameter: str, default: str = "") -> str:
+    def word(self, parameter: str) -> str:
         """The value of a parameter that is one of the format's own words."""
-        return squeezed(self.options.get(parameter, default)).strip('"')
+        return squeezed(self.options.get(parameter, "")).strip('"')
+
+    def choice(self, parameter: str, words: Sequence[str]) -> str:
+        """Likewise, spelled out if it is short for one of these words. The first is the default."""
+        value = self.word(parameter)
+        return next(iter(_spelled_out(value, words)), value)
 
     def required(self, parameter: str) -> str:
         """The value of a parameter that must be there."""
@@ -101,7 +113,9 @@ def _card(head: str, body: str) -> Card | None:
     """The card of a keyword line, or None if it has nothing to do with the mesh."""
     word, *settings = fields(head.replace("\n", ""))
     word = squeezed(word)
-    meant = _spelled_out(word, [*_PARAMETERS, *_REFUSED, *_IGNORED])
+    if word.partition("=")[0] in _RUN_TOGETHER:
+        raise MeshError(f"*{head.strip()} lacks a comma after its keyword.")
+    meant = _spelled_out(word, [*_PARAMETERS, *_CONSULTED, *_REFUSED, *_IGNORED])
     if len(word) < _SHORTEST or not meant or meant[0] in _IGNORED:
         return None
     keyword = meant[0]
@@ -113,11 +127,12 @@ def _card(head: str, body: str) -> Card | None:
     options = {}
     for setting in filter(None, settings):
         name, _, value = setting.partition("=")
-        meant = _spelled_out(squeezed(name), _PARAMETERS[keyword])
-        if len(meant) != 1:
+        meant = _spelled_out(squeezed(name), (_PARAMETERS | _CONSULTED)[keyword])
+        if len(meant) == 1:
+            options[meant[0]] = value.strip()
+        elif keyword in _PARAMETERS:
             fault = f"could be {' or '.join(meant)}" if meant else "is not supported"
             raise MeshError(f"the parameter {name.strip()} of *{keyword} {fault}.")
-        options[meant[0]] = value.strip()
     return Card(keyword, options, body)
 
 
@@ -134,7 +149,7 @@ def _without_comments(text: str) -> str:
 
 def read_cards(path: Path) -> Iterator[Card]:
     """The cards that concern the mesh, with the data of other files in their places."""
-    statement = rf"(?im)^[ \t]*\*(?=[ \t]*incl?u?d?e?[ \t]*,){_KEYWORD_LINE}"
+    statement = rf"(?im)^[ \t]*\*(?=[ \t]*i[ \t]*n[ \t]*c[lude \t]*,){_KEYWORD_LINE}"
     files = Includes(path, statement, _included_name, _without_comments)
     _, *pieces = re.split(rf"(?im)^[ \t]*\*{_KEYWORD_LINE}", files.text())
     for head, body in zip(pieces[::2], pieces[1::2], strict=True):
@@ -144,7 +159,7 @@ def read_cards(path: Path) -> Iterator[Card]:
             card = Card(
                 card.keyword, card.options, files.text(shown(card.required("INPUT"))) + body
             )
-        if re.search(r"<\w+>", f"{card}{card.body}"):
+        if card.keyword in _PARAMETERS and re.search(r"<\w+>", f"{card}{card.body}"):
             raise MeshError(
                 f"{card} uses a <parameter>, which is not supported. Read the .pes file that "
                 "Abaqus writes with their values, renamed to .inp."

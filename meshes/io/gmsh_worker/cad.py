@@ -9,7 +9,7 @@ from typing import Any
 import gmsh
 
 from .job import GmshFailure, Job, Refusal
-from .solids import Solid, claims, extent, import_solids, join, mass, sides
+from .solids import Solid, claims, extent, import_solids, is_broad, join, mass, sides
 
 _CELLS_ACROSS_MODEL = {2: 60, 3: 25}  # Along the diagonal of the whole, by dimension.
 _CELLS_ACROSS_SOLID = {2: 12, 3: 5}  # Along the diagonal of each solid.
@@ -34,7 +34,9 @@ def _matching(solids: list[Solid], pattern: str, argument: str) -> list[Solid]:
     found = found or [solid for solid in solids if re.fullmatch(wild, solid.name)]
     if not found:
         names = [solid.name for solid in solids]
-        hint = "".join(f' Did you mean "{it}"?' for it in get_close_matches(pattern, names, 1))
+        is_repeated = f"{pattern}_1" in names
+        meant = [f"{pattern}_*"] if is_repeated else get_close_matches(pattern, names, 1)
+        hint = "".join(f' Did you mean "{it}"?' for it in meant)
         raise Refusal(f'{argument}: it has no solid "{pattern}".{hint}\nSolids: {_listed(names)}.')
     return found
 
@@ -96,6 +98,12 @@ def _sizes(job: Job, solids: list[Solid], omitted: set[str]) -> dict[str, float]
     for pattern in sorted(asked, key=lambda pattern: pattern in sizes):
         for solid in _matching(solids, pattern, "size"):
             sizes[solid.name] = asked[pattern] / job.request["scale"]
+    across = whole * job.request["scale"]
+    if (largest := max(asked.values(), default=0)) > across:
+        job.warn(
+            f"A size of {largest:g} m is more than the whole model, which is {across:.3g} m "
+            "across. Sizes are in metres, whatever the file's unit."
+        )
 
     def cells(solid: Solid) -> float:
         dimension, size = solid.entity[0], sizes[solid.name]
@@ -125,9 +133,16 @@ def _set_sizes(solids: list[Solid], sizes: dict[str, float], dimension: int) -> 
     gmsh.option.setNumber("Mesh.MeshSizeFromCurvature", _CELLS_ROUND_CIRCLE)
 
 
-def _add_groups(meshed: list[Solid], owners: dict[int, Solid], dimension: int) -> None:
-    """A region for each solid, then "NAME outer" and "OMITTED on NAME" for its faces."""
+def _add_groups(
+    meshed: list[Solid], owners: dict[int, Solid], dimension: int
+) -> dict[str, set[str]]:
+    """A region for each solid, then "NAME outer" and "OMITTED on NAME" for its faces.
+
+    Returns:
+        For each omitted sheet, those of the boundaries that it lay on with more than its rim.
+    """
     names = {solid.name for solid in meshed}
+    beds: dict[str, set[str]] = defaultdict(set)
     outer: dict[str, list[int]] = defaultdict(list)
     covered: dict[str, list[int]] = defaultdict(list)
     for number, solid in enumerate(meshed, 1):
@@ -137,10 +152,14 @@ def _add_groups(meshed: list[Solid], owners: dict[int, Solid], dimension: int) -
                 beyond = set(gmsh.model.getAdjacencies(dimension - 1, face)[0]) - {piece}
                 if not beyond:
                     outer[f"{solid.name} outer"].append(face)
-                elif (other := owners[beyond.pop()].name) not in names:
-                    covered[f"{other} on {solid.name}"].append(face)
+                elif (other := owners[beyond.pop()]).name not in names:
+                    name = f"{other.name} on {solid.name}"
+                    covered[name].append(face)
+                    if other.is_sheet and is_broad(dimension, face, other.thickness):
+                        beds[other.name].add(name)
     for number, (name, faces) in enumerate((outer | covered).items(), 1):
         gmsh.model.addPhysicalGroup(dimension - 1, faces, number, name)
+    return beds
 
 
 def _entity_names(meshed: list[Solid], dimension: int) -> dict[str, list[str]]:
@@ -208,7 +227,8 @@ def mesh_cad(job: Job) -> None:
     owners = _owners(job, solids, omitted, dimension)
     meshed = [solid for solid in solids if solid.name not in omitted and solid.pieces]
     _set_sizes(solids, sizes, dimension)
-    _add_groups(meshed, owners, dimension)
+    beds = _add_groups(meshed, owners, dimension)
+    job.report(omitted={name: sorted(beds.get(name, ())) for name in sorted(omitted)})
     # Omitted solids have left their outlines on their neighbours, so a shell ends where they did.
     left_out = [(dimension, piece) for piece, solid in owners.items() if solid.name in omitted]
     gmsh.model.removeEntities(left_out, recursive=True)

@@ -21,6 +21,7 @@ _SEWING_TOLERANCES = (1e-7, 1e-5, 1e-4)
 # Faces closer than this share of the extent touch: CAD programs round their coordinates.
 _TOUCHING = 1e-7
 _OFF_GRID = 0.1234  # Keeps round coordinates away from where they would round either way.
+_SLENDER = 8  # A shell can stand in for a solid that is this many times as wide as thick.
 _INSEPARABLE = "its solids are loose faces that touch, and cannot be told apart. Export it as STEP."
 
 
@@ -34,7 +35,7 @@ class Solid:
         surface: The area of its faces.
         extent: The diagonal of its bounding box.
         thickness: That of a sheet with its volume and its broad faces.
-        slenderness: The width of those faces over the thickness; 0 unless it is like a sheet.
+        is_sheet: Whether those faces are most of its surface, and far wider than it is thick.
         is_curved: Whether any of its faces is.
         pieces: Gmsh's tags of what it has become by joining.
     """
@@ -45,7 +46,7 @@ class Solid:
     surface: float
     extent: float
     thickness: float
-    slenderness: float
+    is_sheet: bool
     is_curved: bool
     pieces: list[int] = field(default_factory=list)
 
@@ -66,27 +67,30 @@ def extent(dimension: int = -1, tag: int = -1) -> float:
     return math.dist(box[:3], box[3:])
 
 
+def is_broad(dimension: int, face: int, thickness: float) -> bool:
+    """Whether a face of a sheet is too wide to be part of its rim."""
+    width = mass(dimension - 1, face)
+    if dimension == 3:
+        width *= 2 / (sum(mass(1, edge) for edge in sides(2, face)) or math.inf)
+    return not 0 < width < 2 * thickness
+
+
 def _measured(name: str, dimension: int, tag: int) -> Solid:
     areas = {face: mass(dimension - 1, face) for face in sides(dimension, tag)}
     measure, surface = mass(dimension, tag), sum(areas.values())
     if not (measure > 0 and surface > 0):
         raise Refusal(f'the solid "{name}" is empty or open. Repair it in the CAD program.')
 
-    def width(face: int) -> float:
-        if dimension == 2:
-            return areas[face]
-        return 2 * areas[face] / (sum(mass(1, edge) for edge in sides(2, face)) or math.inf)
-
     # 2 V / A underrates a sheet's thickness by its rim, whose faces are no wider than that.
     thickness = 2 * measure / surface
-    broad = sum(area for face, area in areas.items() if not 0 < width(face) < 2 * thickness)
-    slenderness = 0.0
+    broad = sum(area for face, area in areas.items() if is_broad(dimension, face, thickness))
+    is_sheet = False
     if broad > 2 * surface / 3:
         thickness = 2 * measure / broad
-        slenderness = (broad / 2) ** (1 / (dimension - 1)) / thickness
+        is_sheet = (broad / 2) ** (1 / (dimension - 1)) >= _SLENDER * thickness
     curved = any(gmsh.model.getType(dimension - 1, it) not in ("Plane", "Line") for it in areas)
     diagonal = extent(dimension, tag)
-    return Solid(name, (dimension, tag), measure, surface, diagonal, thickness, slenderness, curved)
+    return Solid(name, (dimension, tag), measure, surface, diagonal, thickness, is_sheet, curved)
 
 
 def _open_edges() -> list[int]:

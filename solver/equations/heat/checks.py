@@ -63,7 +63,12 @@ def _refuse_uncooled(heat: Heat, hint: str) -> None:
 
 def check_connections(heat: Heat, steady: bool) -> None:
     """Warn of faces that only seem joined, and refuse a steady body that nothing cools."""
-    seams = _open_seams(heat.discretisation)
-    heat.discretisation.notices.warn_merged(seams)
+    discretisation = heat.discretisation
+    seams = _open_seams(discretisation)
+    discretisation.notices.warn_merged(seams)
+    if discretisation.setup.groups.omitted:
+        from thinfem.parts.shells.omitted import warn_of_omitted
+
+        warn_of_omitted(discretisation.setup, discretisation.shells, discretisation.notices)
     if steady:
         _refuse_uncooled(heat, seams[-1] if seams else "")
