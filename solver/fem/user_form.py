@@ -22,6 +22,7 @@ from thinfem.fem.assembly import BilinearForm
 from thinfem.fem.cells import Cells
 from thinfem.fem.compiling import compiled
 from thinfem.fem.dolfinx_bridge import lagrange, local_mesh, local_space
+from thinfem.fem.foreign_functions import Sampled
 from thinfem.fem.time_signals import time_signals
 
 _MARKED = 1
@@ -55,6 +56,18 @@ class Support:
     weight_degree: int
     rows: Indices
     index: Indices
+
+    def can_copy(self, function: fem.Function) -> bool:
+        """Whether a function's values on this rank serve for these cells as they are."""
+        space = function.function_space
+        topology = space.mesh.topology
+        if topology.cell_name() != self.cells.shape or space.element.needs_dof_transformations:
+            return False
+        if not np.array_equal(topology.original_cell_index, self.index):
+            return False
+        geometry = space.mesh.geometry
+        corners = geometry.x[geometry.dofmaps[0][self.rows]]
+        return np.array_equal(corners, self.cells.corners)
 
 
 @contextmanager
@@ -124,6 +137,11 @@ class StatedForm:
         """Functions of t through which alone it depends on time."""
         return time_signals(self.form, self.time)
 
+    @property
+    def functions(self) -> list[fem.Function]:
+        """The user's own, in the order in which they were made."""
+        return [it for it in self.form.coefficients() if it.function_space.mesh is not self.mesh]
+
     def _checked(self, form: Any, v: ufl.Argument, dx: ufl.Measure) -> ufl.Form:
         label = self.label
         if not isinstance(form, ufl.Form):
@@ -164,6 +182,7 @@ class UserForm:
         stated: The form, on the cells of its support.
         support: Where it acts.
         reference: The temperature that rises are counted from.
+        samples: Of the form's functions that cannot be copied.
 
     Attributes:
         rise: The function that holds the temperature, less the reference.
@@ -174,9 +193,15 @@ class UserForm:
         linear: Whether `by_rise` depends on none of the three.
     """
 
-    def __init__(self, stated: StatedForm, support: Support, reference: float) -> None:
+    def __init__(
+        self,
+        stated: StatedForm,
+        support: Support,
+        reference: float,
+        samples: dict[fem.Function, Sampled],
+    ) -> None:
+        self._samples = samples
         self._support = support
-        self._label = stated.label
         self._mesh = stated.mesh
         self.rise = fem.Function(stated.space)
         self.potential = stated.potential
@@ -184,7 +209,7 @@ class UserForm:
         with _failing_as(stated.label, "the form cannot be compiled"):
             # The sum keeps the digits of a small rise in its gradient.
             kelvin = fem.Constant(self._mesh, reference) + self.rise
-            form = ufl.replace(stated.form, {stated.T: kelvin, **self._local_copies(stated.form)})
+            form = ufl.replace(stated.form, {stated.T: kelvin, **self._local_copies(stated)})
             self._form = self._weighted(form)
             compute_form_data(self._form)  # UFL's own checks say more than the compiler's
             self._residual = compiled(self._form)
@@ -195,8 +220,9 @@ class UserForm:
         variables = {self.rise, self.potential, self.time}
         self.linear = not variables & {*by_rise.coefficients(), *by_rise.constants()}
 
-    def _local_copies(self, form: ufl.Form) -> dict[Any, Any]:
+    def _local_copies(self, stated: StatedForm) -> dict[Any, Any]:
         """What stands in for the parts of a form that live on the distributed mesh."""
+        form = stated.form
         domain = self._mesh.ufl_domain()
         copies = {}
         for quantity in extract_type(form, ufl.classes.GeometricQuantity):
@@ -205,41 +231,34 @@ class UserForm:
         for constant in form.constants():
             if constant.ufl_domain() != domain:
                 copies[constant] = fem.Constant(self._mesh, constant.value)
-        for coefficient in form.coefficients():
-            if coefficient.function_space.mesh is not self._mesh:
-                copies[coefficient] = self._local_function(coefficient)
+        for function in stated.functions:
+            copies[function] = self._local_function(function)
         return copies
 
     def _local_function(self, function: fem.Function) -> fem.Function:
+        if (sample := self._samples.get(function)) is not None:
+            copy = fem.Function(self._by_cell(sample.element))
+            copy.x.array[:] = sample.values
+            return copy
         space = function.function_space
-        topology = space.mesh.topology
-        same_shape = topology.cell_name() == self._support.cells.shape
-        if not (same_shape and np.array_equal(topology.original_cell_index, self._support.index)):
-            raise ModelError(
-                f'{self._label}: the function "{function.name}" lives on another mesh. Define it '
-                "on the mesh of result.function(), for a result on this model's mesh."
-            )
-        if space.element.needs_dof_transformations:
-            raise ModelError(
-                f'{self._label}: the element of the function "{function.name}" depends on the '
-                "orientation of cells. Interpolate it into a Lagrange or a discontinuous space."
-            )
         count = len(function.x.array) // space.dofmap.index_map_bs
         nodes = space.dofmap.list[self._support.rows]
         copy = fem.Function(local_space(self._mesh, space.ufl_element(), nodes, count))
         copy.x.array[:] = function.x.array
         return copy
 
-    def _by_cell(self, degree: int) -> Any:
-        """The space of `weight_element`, numbered cell after cell."""
-        element = weight_element(self._support.cells.shape, degree)
-        places = np.arange(len(self._support.cells) * element.dim).reshape(-1, element.dim)
+    def _by_cell(self, element: Any) -> Any:
+        """The space of a discontinuous element, numbered cell after cell."""
+        each = element.dim // element.block_size
+        places = np.arange(len(self._support.cells) * each).reshape(-1, each)
         return local_space(self._mesh, element, places, places.size)
 
     def _weighted(self, form: ufl.Form) -> ufl.Form:
         """The form with the model's measure, on the facets of its support alone."""
         support = self._support
-        weight = fem.Function(self._by_cell(support.weight_degree))
+        weight = fem.Function(
+            self._by_cell(weight_element(support.cells.shape, support.weight_degree))
+        )
         weight.x.array[:] = support.weight.ravel()
         where = {}
         if support.facet is not None:
@@ -259,7 +278,8 @@ class UserForm:
     def cell_losses(self) -> Floats:
         """What each of the support's cells or facets loses as a whole."""
         (v,) = self._form.arguments()
-        form = expand_derivatives(ufl.replace(self._form, {v: ufl.TestFunction(self._by_cell(0))}))
+        constants = self._by_cell(weight_element(self._support.cells.shape, 0))
+        form = expand_derivatives(ufl.replace(self._form, {v: ufl.TestFunction(constants)}))
         losses = np.zeros(len(self._support.cells))
         if not form.empty():
             fem.assemble_vector(losses, compiled(form))

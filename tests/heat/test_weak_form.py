@@ -105,6 +105,58 @@ def test_a_form_on_a_boundary_has_its_normal_and_functions_of_the_distributed_me
     assert model.steady().heat_flow("xmin") == pytest.approx(3 * 8 * 0.5**2 / 2, rel=1e-9)
 
 
+def loss_map(points, element, values, cell_type="triangle"):
+    """A form that supplies a function on a mesh of its own, over a square."""
+    mesh = tf.rectangle(points, points, cell_type=cell_type).dolfinx
+    losses = fem.Function(fem.functionspace(mesh, element), name="losses")
+    losses.interpolate(values)
+    density = losses[0] if losses.ufl_shape else losses
+    return lambda v, dx: -density * v * dx
+
+
+def supplies_from_other_meshes():
+    """What loss maps supply, with a check or a refinement, and the complaints at unfit ones."""
+
+    def cooled(form):
+        grid = np.linspace(0, 2e-6, 5)
+        model = tf.Model(tf.rectangle(grid, grid, cell_type="triangle"))
+        model.add(tf.Solid("domain", tf.Material(2)), tf.Temperature("xmin", 300))
+        return model.add(tf.WeakForm("domain", form))
+
+    def ramp(x):
+        return 1e19 * x[0]
+
+    def half(x):
+        return 2e13 * (x[1] > 1e-6)
+
+    same, wider = np.linspace(0, 2e-6, 5), np.linspace(-1e-6, 3e-6, 4)
+    checked = cooled(loss_map(same, ("DG", 0), half)).steady(check=True)
+    edges = loss_map(same, ("N1curl", 1), lambda x: np.array([1e19 * x[1], -1e19 * x[0]]))
+    results = [
+        checked,
+        cooled(loss_map(same, ("DG", 0), half)).adapt(max_unknowns=60),
+        cooled(loss_map(wider, ("Lagrange", 1), ramp, "quadrilateral")).steady(),
+        # It has the same cells as the model, in other places.
+        cooled(loss_map(2 * same, ("Lagrange", 1), ramp)).steady(),
+        cooled(edges).steady(),
+    ]
+    fine = cooled(loss_map(np.linspace(0, 2e-6, 21), ("Lagrange", 1), ramp)).steady()
+    assert "5 times as fine" in fine.warnings[0]
+    with pytest.raises(tf.ModelError, match='"losses" lives on a mesh that does not hold'):
+        cooled(loss_map(same / 2, ("Lagrange", 1), ramp)).steady()
+    return [it.energy.supplied for it in results], checked.uncertainty["max temperature"]
+
+
+def test_a_function_may_live_on_any_mesh_that_covers_the_groups(mpirun):
+    source = """
+        from test_weak_form import supplies_from_other_meshes
+        answer(supplies_from_other_meshes())
+    """
+    for supplied, uncertainty in mpirun(2, source):
+        assert supplied == pytest.approx([1e13 * 4e-12] * 5, rel=1e-9)
+        assert 0 < uncertainty < 1
+
+
 def test_a_form_of_the_potential_can_take_the_joule_heat_away():
     def sink(T, v, dx, potential):
         return 1e3 * 300 / T * inner(grad(potential), grad(potential)) * v * dx

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from dolfinx import fem
 from scipy import sparse
 
 from thinfem.base.arrays import distinct, sum_by
@@ -17,6 +18,7 @@ from thinfem.equations.term import Contribution, NonlocalTerm, Scalars, Stage, S
 from thinfem.fem import elements
 from thinfem.fem.assembly import BilinearForm
 from thinfem.fem.cells import Cells
+from thinfem.fem.foreign_functions import Sampled, sampled
 from thinfem.fem.user_form import StatedForm, Support, UserForm, reference_cell, weight_element
 from thinfem.model.laws.values import Value
 from thinfem.model.weak_form import WeakForm
@@ -24,6 +26,9 @@ from thinfem.parts.discretisation import Discretisation
 
 MEASURE_DEGREE = 2
 """That of the polynomial that stands for 2 π r or a cross-section in a cell. A cone's is exact."""
+
+FINEST_SAMPLED = 2.5
+"""Two meshes of one nominal size differ by up to about this factor from cell to cell."""
 
 PROBE = 1.0
 """The rise in K at which a form is asked whether it cools. Many laws have no slope at zero."""
@@ -98,8 +103,10 @@ class WeakFormTerm(Term):
             stated = StatedForm(
                 statement.form, statement._form, cells, support.dimension, on_facets, self.label
             )
+        samples = self._sampled(stated)
+        with collective_errors(discretisation.comm):
             if len(self._node):
-                self._form = UserForm(stated, support, discretisation.reference)
+                self._form = UserForm(stated, support, discretisation.reference, samples)
                 self.cooled = self._cooled(self._form)
         self.signature = stated.signature
         self._signals = [Value(it, self.label, allowed="t", natural="t") for it in stated.signals]
@@ -109,6 +116,23 @@ class WeakFormTerm(Term):
         nonlinear = form is not None and not form.linear
         self.feedback = bool(global_max(discretisation.comm, of_T))
         self.linear = not global_max(discretisation.comm, nonlinear)
+
+    def _sampled(self, stated: StatedForm) -> dict[fem.Function, Sampled]:
+        """The form's functions that live on other meshes, as after a refinement. Collective."""
+        comm = self._discretisation.comm
+        samples = {}
+        for function in stated.functions:
+            if not global_max(comm, not self.support.can_copy(function)):
+                continue
+            who = f'{self.label}: the function "{function.name}"'
+            samples[function] = sampled(comm, function, self.support.cells, who)
+            if (fineness := samples[function].fineness) > FINEST_SAMPLED:
+                self._discretisation.notices.warn(
+                    f"{who} lives on cells up to {fineness:.2g} times as fine as the model's. It "
+                    "is sampled, so narrow features of it are lost. Refine the model's mesh there, "
+                    "or project the function onto mesh.dolfinx."
+                )
+        return samples
 
     def _cooled(self, form: UserForm) -> Mask:
         """The nodes whose loss changes when all are warmed alike."""
