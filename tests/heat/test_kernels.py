@@ -111,3 +111,20 @@ def test_currents_and_joule_heat(cell_type, degree, varies):
         outflow = problem.currents.conductors.outflow(nodal)
         expected = fem.assemble_vector(fem.form(diffusion.conduction(7, potential, it.v, ufl.dx)))
         assert it.function(outflow).x.array == pytest.approx(expected.array, abs=1e-12)
+
+
+@pytest.mark.parametrize(("cell_type", "degree"), ELEMENTS)
+def test_the_heat_of_a_coil_that_shares_its_current(cell_type, degree):
+    material = tf.Material(
+        1, 1, electrical_conductivity=7, critical_current_density=lambda T: 400 - T
+    )
+    model = model_of(cell_type, degree, material, tf.Coil("coil", "domain", current=55.0))
+    with problem_of(model) as problem:
+        it = Compared(problem)
+        # Jc passes through J inside the cells, so the two must have the same points.
+        points, weights = it.bodies.cells.rule(5)
+        gauss = {"quadrature_points": points, "quadrature_weights": weights}
+        dx = ufl.dx(metadata={"quadrature_rule": "custom", **gauss})
+        if degree == 1:
+            dx = ufl.dx(scheme="vertex", degree=1)
+        it.check(it.heat.coils[0], -joule.coil_heat(55.0, 400 - it.T, 7, it.v, dx))
