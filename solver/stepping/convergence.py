@@ -25,6 +25,18 @@ NOISE_OF_TEMPERATURE = 1e-14
 """So are those below this share of the temperature itself."""
 
 
+@dataclass(frozen=True)
+class Tolerance:
+    """The error allowed, relative to the largest rise. Digits are cheap with a direct solver."""
+
+    direct: float
+    iterative: float
+
+    def of(self, is_direct: bool) -> float:
+        """The one that applies."""
+        return self.direct if is_direct else self.iterative
+
+
 @dataclass
 class Contraction:
     """The updates of one solve so far.

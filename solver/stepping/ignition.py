@@ -26,6 +26,34 @@ NOTABLE_WARMING = 0.02
 ENTHALPY_ROUNDS = 3
 """Of the search along each node's enthalpy. It stays on the cold side, so it need not be exact."""
 
+SETTLING = 0.01
+"""Updates that shrink, and are below this share of the rise, have found their root."""
+
+FALSE_SETTLING = 0.03
+"""The factor on that share whenever it proves wrong, as where a turn is just about to ignite.
+
+The true Jacobian would else undo the restrained one's progress, time after time.
+"""
+
+
+class Restraint:
+    """Chooses the Jacobian: a restrained one creeps up to a root, and the true one then finishes.
+
+    Attributes:
+        is_on: Whether the next Jacobian is to be restrained.
+    """
+
+    def __init__(self, may_ignite: bool) -> None:
+        self.is_on = may_ignite
+        self._settling = SETTLING
+
+    def review(self, may_ignite: bool, shrinks: bool, relative_size: float) -> None:
+        """Choose after an update, which `shrinks` if it was whole and smaller than the last."""
+        if may_ignite and not (self.is_on or shrinks):
+            self._settling *= FALSE_SETTLING
+        settles = shrinks and relative_size < self._settling
+        self.is_on = may_ignite and not settles
+
 
 def _gathered(heat: Heat, values: Floats) -> Floats:
     """Values per volume at the nodes, summed to the owned unknowns."""

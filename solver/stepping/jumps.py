@@ -1,8 +1,8 @@
-"""Finding the laws that change abruptly between two states."""
+"""Laws that change abruptly with the temperature: finding them, and searching across them."""
 
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from thinfem.equations.heat.equation import Evaluation, Heat
 from thinfem.equations.term import Stage
 from thinfem.model.laws.ramps import FINEST, OfTemperature, Ramps, in_force
 from thinfem.stepping.failures import Failure
+from thinfem.stepping.safeguards import LineSearch
 
 HALVINGS = 5
 """A law is abrupt if `ABRUPT_SHARE` of its change is left after halving the range this often."""
@@ -27,6 +28,87 @@ REPEATS = 8
 
 NARROWEST_RANGE = 2.0 ** (HALVINGS - FINEST)
 """Relative to T. A range is widened to this, so that its last half is as wide as a ramp."""
+
+QUICK_SEARCH = 5
+"""Evaluations within which a line search on smooth laws ends."""
+
+LONG_SEARCH = 30
+"""Evaluations that find a ramp of a millionth of the update."""
+
+SEARCHES_BEFORE_RAMPS = 4
+"""Each search brings about one node onto a narrow ramp. If more are needed, it is widened."""
+
+
+class AbruptLaw(Exception):
+    """An update of `size` K from `start` did not find its way across a law that jumps."""
+
+    def __init__(self, start: Evaluation, size: float) -> None:
+        super().__init__()
+        self.start = start
+        self.size = size
+
+
+class Jumps:
+    """The jumps that a run has met. All methods are collective.
+
+    Attributes:
+        ramps: The laws that have been found to jump, and the ramps that stand in for them.
+        has_bare_jump: Whether the residual has been seen to jump where no ramp could help.
+    """
+
+    def __init__(self, heat: Heat) -> None:
+        self._heat = heat
+        self._is_widened = False
+        self.ramps = Ramps()
+        self.has_bare_jump = False
+
+    @property
+    def are_known(self) -> bool:
+        """Whether any law has a ramp."""
+        return bool(self.ramps.labels)
+
+    def narrow(self, search: LineSearch, searches: int, size: float) -> bool:
+        """Shorten an update that overshoots; gives whether that succeeded.
+
+        Args:
+            search: Along the update.
+            searches: How many this solve has needed.
+            size: The update's largest entry, in K.
+
+        Raises:
+            AbruptLaw: A law jumps along the update, and the solve should go on with wide ramps.
+        """
+        start, end = search.bracket
+        is_found = search.narrow(QUICK_SEARCH)
+        # On a ramp that is known, a search is expected to be long.
+        if not is_found and self.are_known:
+            is_found = search.narrow(LONG_SEARCH)
+        is_tiresome = searches % SEARCHES_BEFORE_RAMPS == 0
+        if not self._is_widened and (is_tiresome or not is_found):
+            if abrupt := _abrupt_laws(self._heat, start, end):
+                self.ramps.labels |= abrupt
+                raise AbruptLaw(start, size)
+            # Nonlocal terms hold the state that was evaluated last.
+            search.evaluation = self._heat.evaluate(search.evaluation.x, start.state.stage)
+        if is_found or search.narrow(LONG_SEARCH):
+            return True
+        self.has_bare_jump = True
+        return False
+
+    @contextmanager
+    def widened(self) -> Iterator[None]:
+        """For solves that set the ramps' fineness. A failure among them names the laws."""
+        self._is_widened = True
+        try:
+            yield
+        except Failure as failure:
+            raise Failure(
+                f"{failure} {' and '.join(sorted(self.ramps.labels))} changes abruptly with the "
+                "temperature: spread that change over a wider range."
+            ) from failure
+        finally:
+            self._is_widened = False
+            self.ramps.fineness = FINEST
 
 
 def _is_abrupt(law: OfTemperature, first: Floats, second: Floats) -> bool:
@@ -64,7 +146,7 @@ def _calls(
             yield label, law, earlier[label, T.shape].pop(0), T
 
 
-def abrupt_laws(heat: Heat, first: Evaluation, second: Evaluation) -> set[str]:
+def _abrupt_laws(heat: Heat, first: Evaluation, second: Evaluation) -> set[str]:
     """The labels of the laws that jump, or nearly so, between two states. Collective.
 
     Raises:

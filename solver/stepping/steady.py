@@ -12,7 +12,8 @@ from thinfem.equations.heat.equation import Evaluation, Heat
 from thinfem.equations.term import Stage
 from thinfem.stepping.bounds import Bounds, Range
 from thinfem.stepping.failures import Failure, Stuck
-from thinfem.stepping.newton import DIRECT_FORCING, Newton, Tolerance
+from thinfem.stepping.forcing import DIRECT_FORCING
+from thinfem.stepping.newton import Newton, Tolerance
 
 __all__ = ["Stuck", "refuse_negative", "solve_steady", "stable_state"]
 
