@@ -6,12 +6,12 @@ from typing import Any, Protocol
 import numpy as np
 from petsc4py import PETSc
 
-from thinfem.algebra.aggregation import interpolation
+from thinfem.algebra.aggregation import NEGLIGIBLE, interpolation
 from thinfem.algebra.condensation import Condensation
 from thinfem.algebra.linear import direct_options
 from thinfem.algebra.options import PetscOptions
 from thinfem.base.parallel import global_max, global_sum
-from thinfem.base.types import Floats, Indices
+from thinfem.base.types import Indices
 
 COARSEST = 300
 """Up to this size a level is factorised."""
@@ -129,9 +129,11 @@ def _has_flat_cells(matrix: Any) -> bool:
 
 
 class _Level:
-    """A matrix, with the levels below it."""
+    """A matrix, with the levels below it. One that `is_frozen` changes only just before `renew`."""
 
-    def __init__(self, matrix: Any, resources: ExitStack, is_finest: bool = False) -> None:
+    def __init__(
+        self, matrix: Any, resources: ExitStack, is_finest: bool = False, is_frozen: bool = False
+    ) -> None:
         self._matrix = self._source = matrix
         self._resources = resources
         self._smoother: _Smoother = _GaussSeidel(matrix)
@@ -143,7 +145,7 @@ class _Level:
             return
         if is_finest and _has_flat_cells(matrix):
             self._smoother = _GaussSeidel(matrix, SWEEPS_ON_FLAT_CELLS)
-            self._try_incomplete_factors()
+            self._try_incomplete_factors(is_frozen)
         self._interpolation = self._owned(interpolation(matrix))
         coarse_size = self._interpolation.getSize()[1]
         if 0 < coarse_size <= LEAST_COARSENING * size:
@@ -167,11 +169,12 @@ class _Level:
         product.destroy()
         return bare
 
-    def _try_incomplete_factors(self) -> None:
+    def _try_incomplete_factors(self, is_frozen: bool) -> None:
         with ExitStack() as trial:
-            # The matrix may change while the levels are kept, and old factors would overshoot.
-            frozen = self._matrix.copy()
-            trial.callback(frozen.destroy)
+            frozen = self._matrix
+            if not is_frozen:  # old factors would overshoot with a newer matrix
+                frozen = frozen.copy()
+                trial.callback(frozen.destroy)
             smoother = _IncompleteFactors(frozen, trial)
             if smoother.is_stable():
                 self._matrix = frozen
@@ -192,8 +195,9 @@ class _Level:
         """Follow a change of the matrix's values, with the same aggregates."""
         if self._factors is not None:
             self._factors.setUp()
-        if isinstance(self._smoother, _IncompleteFactors):
+        if self._matrix is not self._source:
             self._source.copy(self._matrix, PETSc.Mat.Structure.SAME)
+        if isinstance(self._smoother, _IncompleteFactors):
             self._smoother.renew()
         if self._coarser is None:
             return
@@ -234,39 +238,29 @@ class Multigrid:
         self._resources = ExitStack()
         self._finest: _Level | None = None
         self._condensation: Condensation | None = None
-        self._diagonal: Floats = np.zeros(0)
-        self._leak = 0.0
-        self._condensed: Any = None
+        self._built_for: _Fingerprint | None = None
 
     def prepare(self, matrix: Any) -> None:
         """Build the levels, or renew them for new values of the same matrix."""
         comm = matrix.comm.tompi4py()
-        diagonal, leak = _fingerprint(matrix)
-        may_renew = self._finest is not None
-        if may_renew:
-            change = np.r_[diagonal, leak] / np.r_[self._diagonal, self._leak]
-            may_renew = global_max(comm, max(change.max(), 1 / change.min())) <= OUTDATED
-        if global_max(comm, len(self._wires)):
-            self._discard_condensation()
-            self._condensation = Condensation(matrix, self._wires, self._transposed)
-            matrix = self._condensation.matrix
-            may_renew = may_renew and _copy_values(matrix, self._condensed)
-        if may_renew and self._finest is not None:
-            self._finest.renew()
-        else:
-            self._diagonal, self._leak = diagonal, leak
-            self._build(matrix)
+        fingerprint = _Fingerprint(matrix)
         if self._condensation is not None:
-            self._condensation.matrix.destroy()  # the levels have their copy
-
-    def _build(self, matrix: Any) -> None:
+            self._condensation.renew()
+        elif global_max(comm, len(self._wires)):
+            self._condensation = Condensation(matrix, self._wires, self._transposed)
+        change = np.inf if self._built_for is None else fingerprint.change_from(self._built_for)
+        if self._finest is not None and global_max(comm, change) <= OUTDATED:
+            self._finest.renew()
+            return
+        self._built_for = fingerprint
         self._resources.close()
         if self._condensation is not None:
-            self._condensed = matrix = matrix.copy()
+            matrix = self._condensation.matrix
             self._solution, self._load = matrix.createVecs()
-            for it in (matrix, self._solution, self._load):
-                self._resources.callback(it.destroy)
-        self._finest = _Level(matrix, self._resources, is_finest=True)
+            self._resources.callback(self._solution.destroy)
+            self._resources.callback(self._load.destroy)
+        is_frozen = self._condensation is not None
+        self._finest = _Level(matrix, self._resources, is_finest=True, is_frozen=is_frozen)
 
     def apply(self, _: Any, load: Any, solution: Any) -> None:
         """One cycle. PETSc calls this."""
@@ -281,33 +275,38 @@ class Multigrid:
     def close(self) -> None:
         """Free the levels."""
         self._resources.close()
-        self._discard_condensation()
         self._finest = None
-
-    def _discard_condensation(self) -> None:
         if self._condensation is not None:
             self._condensation.destroy()
             self._condensation = None
 
 
-def _copy_values(source: Any, target: Any) -> bool:
-    """Copy a matrix into another if they have the same pattern; gives whether they have."""
-    patterns = zip(source.getValuesCSR()[:2], target.getValuesCSR()[:2], strict=True)
-    differs = not all(np.array_equal(new, old) for new, old in patterns)
-    if global_max(source.comm.tompi4py(), differs):
-        return False
-    source.copy(target, PETSc.Mat.Structure.SAME)
-    return True
+class _Fingerprint:
+    """What decides a matrix's aggregates. It is built collectively.
 
+    Attributes:
+        diagonal: Its sizes.
+        links: The sizes of the sums of each row's other entries.
+        leak: That of the sum of all entries, which grows as the time step shrinks.
+    """
 
-def _fingerprint(matrix: Any) -> tuple[Floats, float]:
-    """The diagonal's sizes, and the sum of all entries, which grows as the time step shrinks."""
-    ones, sums = matrix.createVecs()
-    ones.set(1)
-    matrix.mult(ones, sums)
-    leak = abs(sums.sum())
-    matrix.getDiagonal(sums)
-    diagonal = np.abs(sums.array_r)
-    ones.destroy()
-    sums.destroy()
-    return diagonal.clip(1e-150), max(leak, 1e-150)
+    def __init__(self, matrix: Any) -> None:
+        ones, sums = matrix.createVecs()
+        ones.set(1)
+        matrix.mult(ones, sums)
+        diagonal = matrix.getDiagonal()
+        self.diagonal = np.abs(diagonal.array_r).clip(1e-150)
+        self.links = np.abs(diagonal.array_r - sums.array_r)
+        self.leak = max(abs(sums.sum()), 1e-150)
+        for vector in (ones, sums, diagonal):
+            vector.destroy()
+
+    def change_from(self, earlier: "_Fingerprint") -> float:
+        """By what factor this rank's rows have changed.
+
+        A diagonal that grows alone, as with a shorter step, leaves the aggregates as good as ever.
+        """
+        floor = NEGLIGIBLE * earlier.diagonal
+        links = (self.links + floor) / (earlier.links + floor)
+        factors = (links, 1 / links, earlier.diagonal / self.diagonal)
+        return float(max(earlier.leak / self.leak, *(it.max(initial=1) for it in factors)))

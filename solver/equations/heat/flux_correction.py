@@ -53,37 +53,51 @@ class UphillEdges:
             ends = np.sort([keys[upper.row], keys[upper.col]], axis=0)
             whole = KeyedReduction(comm, hash_key(*ends))(whole)
         uphill = whole[:, 0] > ROUND_OFF * whole[:, 1]
-        self._first = upper.row[uphill]
-        self._second = upper.col[uphill]
-        self._weight = upper.data[uphill]
-        self._is_fixed = is_fixed
+        # Each is listed in both directions, of which only that from cold to warm can be limited.
+        self._cold = np.r_[upper.row[uphill], upper.col[uphill]].astype(np.intp)
+        self._warm = np.r_[upper.col[uphill], upper.row[uphill]].astype(np.intp)
+        self._weight = np.tile(upper.data[uphill], 2)
+        self._fixed = np.flatnonzero(is_fixed)
         self.count = int(global_sum(comm, uphill.sum()))
 
-    def _limited(
-        self, potential: Floats, limits: Limits
-    ) -> tuple[Indices, Indices, Floats, Floats]:
-        """The limited edges' colder and warmer ends, their weights, and the two ends' room."""
-        rising = potential[self._second] > potential[self._first]
-        cold = np.where(rising, self._first, self._second)
-        warm = np.where(rising, self._second, self._first)
-        above = np.where(self._is_fixed, np.inf, potential - limits[0])
-        below = np.where(self._is_fixed, np.inf, limits[1] - potential)
-        room = REACH * np.array([above[cold], below[warm]]).clip(0)
-        limited = potential[warm] - potential[cold] >= room.min(axis=0)
-        return cold[limited], warm[limited], self._weight[limited], room[:, limited]
+    def _room(self, distance: Floats) -> Floats:
+        """What an edge may span, from nodes at these distances from a bound."""
+        room = REACH * np.maximum(distance, 0)
+        room[self._fixed] = np.inf
+        return room
+
+    def _limited(self, potential: Floats, limits: Limits) -> tuple[Indices, Floats, Floats, Floats]:
+        """The limited edges, what each spans, and the room at its colder and its warmer end."""
+        above = self._room(potential - limits[0])
+        below = self._room(limits[1] - potential)
+        half = len(self._cold) // 2
+        span = potential.take(self._warm[:half]) - potential.take(self._cold[:half])
+        room = np.minimum(above, below)
+        least = np.minimum(room.take(self._cold[:half]), room.take(self._warm[:half]))
+        near = np.flatnonzero(np.abs(span) >= least)
+        edges = near + half * (span.take(near) <= 0)
+        span = np.abs(span.take(near))
+        above = above.take(self._cold.take(edges))
+        below = below.take(self._warm.take(edges))
+        limited = np.flatnonzero(span >= np.minimum(above, below))
+        return edges.take(limited), span.take(limited), above.take(limited), below.take(limited)
 
     def losses(self, potential: Floats, limits: Limits) -> Floats:
         """What the correction adds to each node's losses."""
-        cold, warm, weight, room = self._limited(potential, limits)
-        returned = weight * (potential[warm] - potential[cold] - room.min(axis=0))
+        edges, span, above, below = self._limited(potential, limits)
+        returned = self._weight.take(edges) * (span - np.minimum(above, below))
         count = len(potential)
-        return sum_by(warm, returned, count) - sum_by(cold, returned, count)
+        given = sum_by(self._warm.take(edges), returned, count)
+        return given - sum_by(self._cold.take(edges), returned, count)
 
     def jacobian(self, potential: Floats, limits: Limits) -> Matrix:
         """Its derivative with respect to the potential."""
-        cold, warm, weight, room = self._limited(potential, limits)
-        follows = room.min(axis=0) > 0
-        by_cold_end = room[0] <= room[1]
+        edges, _, above, below = self._limited(potential, limits)
+        cold = self._cold.take(edges)
+        warm = self._warm.take(edges)
+        weight = self._weight.take(edges)
+        follows = np.minimum(above, below) > 0
+        by_cold_end = above <= below
         by_cold = -weight * (1 + REACH * (follows & by_cold_end))
         by_warm = weight * (1 + REACH * (follows & ~by_cold_end))
         rows = np.concatenate([warm, warm, cold, cold])
