@@ -122,6 +122,18 @@ class Balance:
                 return Verdict("single nodes are out of balance")
         return Verdict("")
 
+    def conserving(self, evaluation: Evaluation, update: Floats, tolerance: float) -> Floats:
+        """An update of the free rises, shifted so that `conserve` should find nothing to do."""
+        heat = self._heat
+        direction = np.abs(evaluation.x[heat.free])
+        slopes = self._jacobian.total_slopes()
+        sums = [evaluation.residual[heat.free].sum() + slopes @ update, slopes @ direction]
+        defect, slope = global_sum(heat.comm, np.array(sums))
+        if not abs(defect) < LARGEST_SHIFT * tolerance * slope:
+            return update
+        shifted: Floats = update - defect / slope * direction
+        return shifted
+
     def conserve(self, evaluation: Evaluation, tolerance: float) -> Evaluation:
         """Move a state, within its tolerance, until the residuals add up to zero.
 
@@ -142,7 +154,7 @@ class Balance:
             if shift:
                 slope = (defect - last_defect) / shift
             else:
-                slope = self._jacobian.total_slope(direction)
+                slope = global_sum(heat.comm, self._jacobian.total_slopes() @ direction)
             if not abs(defect) < LARGEST_SHIFT * tolerance * slope:
                 break
             shift = -defect / slope

@@ -16,7 +16,8 @@ def estimated(solver: StepSolver, memory: Memory, step: Step) -> tuple[Step, Est
     if len(points) == 1:
         # Without a past, compare with two half steps, and take the first of them.
         step = solver.solve(memory, (points[0].time + end.time) / 2)
-        error = end.unknowns - solver.solve(memory, end.time, [step.point]).point.unknowns
+        halved = solver.solve(memory, end.time, [step.point], near=end.x)
+        error = end.unknowns - halved.point.unknowns
         # Nonlocal terms report on the state that was evaluated last.
         heat.evaluate(step.point.x, step.evaluation.state.stage)
         order = 1

@@ -19,6 +19,7 @@ class Memory:
         largest: As in `Scales`.
         recent: Likewise.
         foreseen: As in `Estimate`, for the last step.
+        opening: The length that the first step after the last restart could have had, or zero.
         range: The fields of the `Range` so far.
     """
 
@@ -31,3 +32,4 @@ class Memory:
     recent: list[float] = field(default_factory=list)
     foreseen: float = 0.0
     range: tuple[Any, ...] = ()
+    opening: float = 0.0

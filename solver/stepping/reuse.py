@@ -2,6 +2,7 @@
 
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -28,6 +29,9 @@ SIMILAR_STEP = 1.1
 PRECONDITIONER_STEP_RATIO = 2.5
 """A costly preconditioner serves over this ratio of steps, for a few more Krylov iterations."""
 
+STEPS_AHEAD = 2.0
+"""Where steps have outgrown it, the next is built for this many times their length, to last."""
+
 PRECONDITIONER_DRIFT = 0.1
 """It also serves until the updates add up to this share of the largest rise."""
 
@@ -51,23 +55,35 @@ def _workload(heat: Heat, steps: Steps) -> Workload:
     return Workload(dimension, 25, 200, digits=3)
 
 
-class _NonlocalProduct:
-    """The context of a PETSc shell matrix: the sparse Jacobian plus its nonlocal part.
+class _Product:
+    """The context of a PETSc shell matrix: the sparse Jacobian, and what it leaves out.
 
     An error must not unwind through PETSc, so it is kept in `error` for the caller.
+
+    Attributes:
+        stage: That of the nonlocal part.
+        storage_gap: For each node, by how much `alpha` times the capacity has grown since the
+            sparse Jacobian was taken, if that is made up for.
     """
 
     def __init__(self, heat: Heat, operator: Operator) -> None:
         self._heat = heat
         self._operator = operator
         self.stage = Stage()
+        self.storage_gap: Floats | None = None
         self.error: Error | None = None
 
     def mult(self, _: Any, change: Any, result: Any) -> None:
+        heat = self._heat
         self._operator.matrix.mult(change, result)
-        if self.error is None:
+        if self.storage_gap is not None:
+            owned = np.zeros(heat.maps.trial.owned)
+            owned[heat.free] = change.array_r
+            stored = heat.storage.mass @ (self.storage_gap * heat.maps.trial(owned))
+            result.array[:] += heat.maps.test.back(stored)[heat.free]
+        if self.error is None and heat.follows(self.stage):
             try:
-                result.array[:] += self._heat.nonlocal_product(self.stage, change.array_r)
+                result.array[:] += heat.nonlocal_product(self.stage, change.array_r)
             except Error as error:
                 self.error = error
 
@@ -103,8 +119,9 @@ class Jacobian:
         self._preconditioned_alpha = np.nan
         self._anticipates = False
         self._drift = 0.0
-        self._product = _NonlocalProduct(heat, self.operator)
+        self._product = _Product(heat, self.operator)
         self._shell: Any = None
+        self._column_sums: Floats | None = None
 
     def make_stale(self) -> None:
         """Have the next `prepare` take a new Jacobian."""
@@ -123,7 +140,7 @@ class Jacobian:
         """Build the preconditioner of a linear problem for the steps to come, and not the first."""
         if self.state is None and self._heat.linear:
             self._take(replace(state, stage=replace(state.stage, alpha=alpha)), restrain=False)
-            self._hand_over(state.stage, keep_preconditioner=False)
+            self.solver.set_matrix(self.operator.matrix)
             self.solver.solve(np.zeros(len(self.diagonal)), 0.5)  # the set-up is lazy
             self._preconditioned_alpha = alpha
             self._anticipates = True
@@ -136,18 +153,41 @@ class Jacobian:
             restrain: Whether a new Jacobian should be kept positive where sources grow quickly.
         """
         state = evaluation.state
-        alpha = state.stage.alpha
         self.is_fresh = self._is_stale or not self._suits(state.stage)
-        keep = True
         if self.is_fresh:
-            matrix = self.operator.matrix
-            self._take(state, restrain)
-            keep = self.operator.matrix is matrix and self._preconditioner_serves(alpha)
-        if not keep:
+            self._renew(state, restrain)
+        self._heat.linearise(state)
+        self._hand_over(state.stage)
+
+    def prepare_for_any_step(self, evaluation: Evaluation) -> None:
+        """As `prepare`, but the Jacobian is kept for as long as its preconditioner.
+
+        The heat stored is then taken at the present step and state in each product. That costs far
+        less than a new Jacobian for each length of step.
+        """
+        state = evaluation.state
+        stage = state.stage
+        self.is_fresh = False
+        if self._is_stale or not self._is_near_preconditioner(stage.alpha):
+            alpha = stage.alpha
+            if alpha * PRECONDITIONER_STEP_RATIO < self._preconditioned_alpha:
+                alpha /= STEPS_AHEAD
+            self._renew(replace(state, stage=replace(stage, alpha=alpha)), restrain=False)
+        kept = self.state
+        assert kept is not None
+        self._heat.linearise(state)
+        gap = stage.alpha * state.capacity - kept.stage.alpha * kept.capacity
+        self._hand_over(stage, gap)
+
+    def _renew(self, state: State, restrain: bool) -> None:
+        """Take a new Jacobian, and a new preconditioner unless the last one serves for it."""
+        matrix = self.operator.matrix
+        alpha = state.stage.alpha
+        self._take(state, restrain)
+        if self.operator.matrix is not matrix or not self._preconditioner_serves(alpha):
             self._preconditioned_alpha = alpha
             self._drift = 0.0
-        self._heat.linearise(state)
-        self._hand_over(state.stage, keep)
+            self.solver.set_matrix(self.operator.matrix)
 
     def _suits(self, stage: Stage) -> bool:
         is_linear = self._heat.is_linear(stage)
@@ -166,6 +206,7 @@ class Jacobian:
         diagonal = self.operator.matrix.getDiagonal()
         self.diagonal = np.abs(diagonal.array_r)
         diagonal.destroy()
+        self._column_sums = None
         self.state = state
         self._is_stale = False
         self.count += 1
@@ -180,20 +221,26 @@ class Jacobian:
         # Fixed steps of a linear problem will use the new one many times.
         if not is_costly or (heat.linear and self._has_fixed_steps):
             return heat.linear and _is_within(self._preconditioned_alpha, alpha, SAME_STEP)
+        return self._is_near_preconditioner(alpha)
+
+    def _is_near_preconditioner(self, alpha: float) -> bool:
         if not _is_within(self._preconditioned_alpha, alpha, PRECONDITIONER_STEP_RATIO):
             return False
-        return heat.linear or self._drift < PRECONDITIONER_DRIFT
+        return self._heat.linear or self._drift < PRECONDITIONER_DRIFT
 
-    def _hand_over(self, stage: Stage, keep_preconditioner: bool) -> None:
+    def _hand_over(self, stage: Stage, storage_gap: Floats | None = None) -> None:
         matrix = self.operator.matrix
-        follows = self._heat.follows(stage)
-        if follows and self._shell is None:
+        needs_shell = self._heat.follows(stage) or storage_gap is not None
+        if needs_shell and self._shell is None:
             self._shell = PETSc.Mat().createPython(
                 matrix.getSizes(), self._product, comm=self._heat.comm
             )
             self._resources.callback(self._shell.destroy)
         self._product.stage = stage
-        self.solver.set_matrix(matrix, self._shell if follows else None, keep_preconditioner)
+        self._product.storage_gap = storage_gap
+        self.solver.set_matrix(
+            matrix, self._shell if needs_shell else None, keep_preconditioner=True
+        )
 
     def solve(self, load: Floats, reduction: float) -> Solution:
         """The change of the free rises for more heat into them."""
@@ -203,12 +250,26 @@ class Jacobian:
             raise self._product.error
         return solution
 
-    def total_slope(self, direction: Floats) -> float:
-        """How the sum of the free residuals changes along a direction, by the sparse part."""
-        change, product = self.operator.matrix.createVecs()
-        change.array[:] = direction
-        self.operator.matrix.mult(change, product)
-        slope = float(product.sum())
-        change.destroy()
-        product.destroy()
-        return slope
+    def total_slopes(self) -> Floats:
+        """How the sum of the free residuals changes with each free rise, but for nonlocal terms."""
+        if self._column_sums is None:
+            sums, ones = self.operator.matrix.createVecs()
+            ones.set(1)
+            self.operator.matrix.multTranspose(ones, sums)
+            self._column_sums = sums.array_r.copy()
+            sums.destroy()
+            ones.destroy()
+        gap = self._product.storage_gap
+        if gap is None:
+            return self._column_sums
+        stored: Floats = self._heat.maps.trial.back(gap * self._free_weights)[self._heat.free]
+        return self._column_sums + stored
+
+    @cached_property
+    def _free_weights(self) -> Floats:
+        """The volume that each node's enthalpy counts with in the sum of the free residuals."""
+        heat = self._heat
+        is_free = np.zeros(heat.maps.test.owned)
+        is_free[heat.free] = 1
+        weights: Floats = heat.storage.mass.T @ heat.maps.test(is_free)
+        return weights

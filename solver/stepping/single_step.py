@@ -9,9 +9,10 @@ from thinfem.base.parallel import global_max
 from thinfem.base.types import Floats
 from thinfem.equations.heat.equation import Evaluation
 from thinfem.equations.term import Stage
-from thinfem.stepping import shocks
+from thinfem.stepping import control, shocks
 from thinfem.stepping.bdf import Point, Weights, extrapolated
-from thinfem.stepping.bounds import Bounds, Range
+from thinfem.stepping.bounds import Bounds, Range, Solver
+from thinfem.stepping.close_guess import CloseGuess
 from thinfem.stepping.failures import Failure
 from thinfem.stepping.memory import Memory
 from thinfem.stepping.newton import Newton, Tolerance
@@ -77,7 +78,9 @@ class StepSolver:
         self.schedule = schedule
         self.order = order
         self.bounds = Bounds(newton)
+        self._tolerance = tolerance
         self._splitting = splitting
+        self._close_guess = CloseGuess(newton)
 
         base = min(tolerance, LOOSEST_TOLERANCE)
         kind = "exacting" if heat.linear or not schedule.step else "plain"
@@ -157,6 +160,7 @@ class StepSolver:
         t: float,
         points: list[Point] | None = None,
         leash: float | None = None,
+        near: Floats | None = None,
     ) -> Step:
         """Solve a step, without taking it.
 
@@ -165,6 +169,7 @@ class StepSolver:
             t: The step's end.
             points: Those that it follows, if not the memory's.
             leash: As in `Newton.solve`.
+            near: Rises to compare with, if the step serves only to find its distance from them.
 
         Raises:
             Failure: There is no solution.
@@ -179,16 +184,22 @@ class StepSolver:
         weights = Weights.of(used, t)
         # An adaptive step that ignites falsely is far from its guess, and so is rejected.
         may_ignite = heat.feedback and self.schedule.step and len(points) > 1
-        solver = partial(
+        solver: Solver = partial(
             self.newton.solve,
             tolerance=self.precision,
             before=last.x if may_ignite else None,
             alpha_to_come=self._alpha_to_come(points, t),
             leash=leash,
         )
+        guess = self._guess(points, t)
+        if self._close_guess.applies and leash is not None:
+            solver = partial(self._by_short_way, solver, leash)
+        elif self._close_guess.applies and near is not None and not heat.feedback:
+            guess = near
+            solver = partial(self._by_short_way, solver, self.leash(memory))
         stage = self._stage(points, t, weights)
         evaluation, range_after = self.bounds.solve(
-            solver, self._guess(points, t), stage, self.range(memory), memory.change
+            solver, guess, stage, self.range(memory), memory.change
         )
         refuse_negative(heat, evaluation, self._from_zero)
         outflow, power = heat.flows(evaluation)
@@ -198,6 +209,16 @@ class StepSolver:
         scalars = self._scalars(evaluation)
         point = Point(t, evaluation.x, evaluation.enthalpy, energy, increment, scalars)
         return Step(point, evaluation, outflow, range_after)
+
+    def _by_short_way(
+        self, solver: Solver, leash: float, guess: Floats, stage: Stage
+    ) -> Evaluation:
+        attempt = self._close_guess.attempt(guess, stage, self.precision.iterative, leash)
+        return attempt.solution or solver(attempt.guess, stage)
+
+    def leash(self, memory: Memory) -> float:
+        """The distance from its guess, in K, at which an adaptive step is sure to be rejected."""
+        return control.leash(memory.change, memory.foreseen, self._tolerance)
 
     def range(self, memory: Memory) -> Range:
         """That of the data so far."""

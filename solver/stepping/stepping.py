@@ -8,7 +8,7 @@ from thinfem.base.parallel import global_max
 from thinfem.base.types import Floats
 from thinfem.stepping import diagnosis, shocks
 from thinfem.stepping.bdf import Point
-from thinfem.stepping.control import Scales, excess, leash, step_factor
+from thinfem.stepping.control import Scales, excess, step_factor
 from thinfem.stepping.estimation import estimated
 from thinfem.stepping.failures import Failure, Stuck, TooFar
 from thinfem.stepping.memory import Memory
@@ -166,7 +166,7 @@ class Stepper:
         solver.suit_precision(memory)
         reach = None
         if len(memory.points) > 2 and t - now > self._shortest():
-            reach = leash(memory.change, memory.foreseen, self._tolerance)
+            reach = solver.leash(memory)
         try:
             step, estimate = estimated(solver, memory, solver.solve(memory, t, leash=reach))
         except TooFar:
@@ -204,6 +204,8 @@ class Stepper:
         wanted = factor * (step.point.time - now)
         memory.step = min(max(wanted, self._shortest()), self.schedule.longest)
         memory.foreseen = estimate.foreseen
+        if len(memory.points) == 1 and now in self.schedule.restarts:
+            memory.opening = factor * (t - now)
         self._remember(scales)
         return step
 
@@ -228,4 +230,6 @@ class Stepper:
         if t in self.schedule.restarts and t < self.schedule.end:
             memory.points = [step.point]
             if not self.schedule.step:
-                memory.step = min(memory.step, RESTART_STEP * (self.schedule.next_stop(t) - t))
+                longest = RESTART_STEP * (self.schedule.next_stop(t) - t)
+                # The jumps of a pulse train are alike, and each rejected try takes three solves.
+                memory.step = min(memory.step, longest, memory.opening or np.inf)

@@ -221,26 +221,28 @@ class Conduction(Term):
 
     def correction(self, rise: Floats, bounds: Bounds) -> Floats:
         """What the flux correction adds to the nodes' losses."""
-        losses = np.zeros(len(rise))
+        return self._correction([law(rise)[0] for _, law in self._nodal], bounds)
+
+    def _correction(self, potentials: list[Floats], bounds: Bounds) -> Floats:
+        losses = np.zeros(len(self._datum))
         for number, edges in enumerate(self._uphill):
-            potential = self._nodal[number][1](rise)[0]
-            losses += edges.losses(potential, self._limits_at(bounds)[number])
+            losses += edges.losses(potentials[number], self._limits_at(bounds)[number])
         return losses
 
     def evaluate(self, state: State) -> Contribution:
         """The heat that flows away from each node."""
         rise = state.rise
         flows = []
-        for matrix, nodal in self._nodal:
+        potentials = [law(rise)[0] for _, law in self._nodal]
+        for (matrix, _), potential in zip(self._nodal, potentials, strict=True):
             # K's rows add up to zero only to round-off, which in a nearly isothermal body would
             # be a source. So θ is counted from its value at one node of each subdomain.
-            potential = nodal(rise)[0]
             flows.append(matrix @ (potential - potential.take(self._datum)))
         for gradient, law in self._sampled:
             conductivity = law(self._reference + gradient.values(rise))
             flows.append(gradient.gather(gradient.weight * conductivity * gradient.slopes(rise)))
         if state.stage.bounds != UNBOUNDED:
-            flows.append(self.correction(rise, state.stage.bounds))
+            flows.append(self._correction(potentials, state.stage.bounds))
         return Contribution(sum(flows[1:], flows[0]))
 
     def jacobian(self, state: State) -> list[Matrix]:
