@@ -209,6 +209,10 @@ class _Level:
             self._matrix.ptap(self._interpolation, result=self._coarse_matrix)
         self._coarser.renew()
 
+    def is_stable(self) -> bool:
+        """Whether its smoother still is. Incomplete factors can fail at some lengths of step."""
+        return not isinstance(self._smoother, _IncompleteFactors) or self._smoother.is_stable()
+
     def cycle(self, load: Any, solution: Any) -> None:
         """Overwrite the solution with one V-cycle from zero."""
         if self._factors is not None:
@@ -251,7 +255,8 @@ class Multigrid:
         change = np.inf if self._built_for is None else fingerprint.change_from(self._built_for)
         if self._finest is not None and global_max(comm, change) <= OUTDATED:
             self._finest.renew()
-            return
+            if self._finest.is_stable():
+                return
         self._built_for = fingerprint
         self._resources.close()
         if self._condensation is not None:

@@ -19,7 +19,7 @@ class Memory:
         largest: As in `Scales`.
         recent: Likewise.
         foreseen: As in `Estimate`, for the last step.
-        opening: The length that the first step after the last restart could have had, or zero.
+        opening: The length to try first after a restart, or zero before the first.
         range: The fields of the `Range` so far.
     """
 

@@ -8,7 +8,7 @@ from thinfem.base.parallel import global_max
 from thinfem.base.types import Floats
 from thinfem.stepping import diagnosis, shocks
 from thinfem.stepping.bdf import Point
-from thinfem.stepping.control import Scales, excess, step_factor
+from thinfem.stepping.control import FACTOR_RANGE, Scales, excess, step_factor
 from thinfem.stepping.estimation import estimated
 from thinfem.stepping.failures import Failure, Stuck, TooFar
 from thinfem.stepping.memory import Memory
@@ -205,7 +205,8 @@ class Stepper:
         memory.step = min(max(wanted, self._shortest()), self.schedule.longest)
         memory.foreseen = estimate.foreseen
         if len(memory.points) == 1 and now in self.schedule.restarts:
-            memory.opening = factor * (t - now)
+            # Just after a jump, errors follow the step less steeply than the order says.
+            memory.opening = (t - now) * (factor if factor == FACTOR_RANGE[1] else 1)
         self._remember(scales)
         return step
 
