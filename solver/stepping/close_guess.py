@@ -14,7 +14,7 @@ from thinfem.base.parallel import global_max, global_sum
 from thinfem.base.types import Floats
 from thinfem.equations.heat.equation import Evaluation
 from thinfem.equations.term import Stage
-from thinfem.stepping.newton import Newton
+from thinfem.stepping.iteration import Workspace
 
 RESIDUAL_LEFT = 0.02
 """The share of the guess's residual that may be left.
@@ -56,16 +56,16 @@ class Attempt:
 class CloseGuess:
     """Solves steps whose caller checks them against their guess. All methods are collective."""
 
-    def __init__(self, newton: Newton) -> None:
-        self._newton = newton
-        self._heat = newton.heat
-        self._jacobian = newton.jacobian
+    def __init__(self, workspace: Workspace) -> None:
+        self._workspace = workspace
+        self._heat = workspace.heat
+        self._jacobian = workspace.jacobian
 
     @property
     def applies(self) -> bool:
         """Factors have their digits cheaply, and laws that jump need the safeguards."""
-        newton = self._newton
-        return not (newton.direct or newton.ramps.labels or newton.monitors)
+        workspace = self._workspace
+        return not (self._jacobian.solver.direct or workspace.jumps.are_known or workspace.monitors)
 
     def attempt(self, guess: Floats, stage: Stage, tolerance: float, leash: float) -> Attempt:
         """Try a few plain updates.
@@ -110,8 +110,8 @@ class CloseGuess:
             evaluation = updated
             left *= rate
             if left <= allowed and self._is_near_everywhere(evaluation, distance):
-                evaluation = self._newton.balance.conserve(evaluation, tolerance)
-                if not self._newton.balance.judge(evaluation, tolerance, scale, False).complaint:
+                evaluation = self._workspace.balance.conserve(evaluation, tolerance)
+                if not self._workspace.balance.judge(evaluation, tolerance, scale, False).complaint:
                     heat.check(evaluation.rise)
                     self._jacobian.note_update(distance / (scale or 1))
                     return Attempt(evaluation.x, evaluation)
@@ -120,11 +120,11 @@ class CloseGuess:
     def _updated(self, evaluation: Evaluation, reduction: float, tolerance: float) -> Floats:
         """The rises after one update."""
         free = self._heat.free
-        self._newton.iterations += 1
+        self._workspace.iterations += 1
         self._jacobian.prepare_for_any_step(evaluation)
         update = self._jacobian.solve(-evaluation.residual[free], reduction).values
         x = evaluation.x.copy()
-        x[free] += self._newton.balance.conserving(evaluation, update, tolerance)
+        x[free] += self._workspace.balance.conserving(evaluation, update, tolerance)
         return x
 
     def _is_near_everywhere(self, evaluation: Evaluation, distance: float) -> bool:

@@ -55,6 +55,7 @@ class Newton:
         heat: The equation.
         groups: Its unknowns by part.
         jacobian: With the linear solver.
+        workspace: What the iterations of all stages share.
     """
 
     def __init__(
@@ -64,7 +65,7 @@ class Newton:
         self.groups = PartGroups(heat)
         self.jacobian = Jacobian(heat, steps, options, resources)
         self._jumps = Jumps(heat)
-        self._workspace = Workspace(
+        self.workspace = Workspace(
             heat,
             self.jacobian,
             self._jumps,
@@ -86,7 +87,7 @@ class Newton:
         """What the solves have cost so far."""
         solver = self.jacobian.solver
         return Work(
-            self._workspace.iterations, solver.iterations, self.jacobian.count, solver.setups
+            self.workspace.iterations, solver.iterations, self.jacobian.count, solver.setups
         )
 
     def solve(
@@ -119,7 +120,7 @@ class Newton:
                 if alpha_to_come is not None:
                     self.jacobian.anticipate(evaluation.state, alpha_to_come)
                 try:
-                    evaluation = Iteration(self._workspace, evaluation, tolerance, leash).run()
+                    evaluation = Iteration(self.workspace, evaluation, tolerance, leash).run()
                 except AbruptLaw as abrupt:
                     evaluation = self._narrow_ramps(abrupt, tolerance)
             self.heat.check(evaluation.rise)
@@ -152,7 +153,7 @@ class Newton:
         def with_ramps(fineness: int, x: Floats) -> Iteration:
             self._jumps.ramps.fineness = fineness
             self.jacobian.discard()
-            return Iteration(self._workspace, heat.evaluate(x, stage), tolerance)
+            return Iteration(self.workspace, heat.evaluate(x, stage), tolerance)
 
         with self._jumps.widened():
             for fineness in range(widest, FINEST, RAMP_STAGE):

@@ -80,7 +80,7 @@ class StepSolver:
         self.bounds = Bounds(newton)
         self._tolerance = tolerance
         self._splitting = splitting
-        self._close_guess = CloseGuess(newton)
+        self._close_guess = CloseGuess(newton.workspace)
 
         base = min(tolerance, LOOSEST_TOLERANCE)
         kind = "exacting" if heat.linear or not schedule.step else "plain"
