@@ -10,7 +10,7 @@ from thinfem.meshes.data import MeshData, by_label
 from thinfem.meshes.distribute.domain import all_faces, cut_along
 from thinfem.meshes.groups import Groups
 from thinfem.meshes.shapes import facet_nodes, midpoints, normals, place
-from thinfem.meshes.topology import components, nodes_of, outer_facets
+from thinfem.meshes.topology import components, nodes_of, outer_facets, shared_facets
 
 type Touch = tuple[str, str, tuple[int, ...]]
 """Words for two things that touch, and the facet zones where they do (-1 for untagged)."""
@@ -40,6 +40,28 @@ def describe_bodies(data: MeshData, groups: Groups, body: Array) -> list[str]:
         middle = place((x.min(axis=0) + x.max(axis=0)) / 2)
         words.append(f"{listed}{', ...' if len(names) > _MOST_NAMED else ''} around {middle}")
     return words
+
+
+def pinches(data: MeshData, groups: Groups) -> list[str]:
+    """Words for the regions that hang together by an edge or a point, and by no chain of faces."""
+    zone = data.cell_zone
+    count = int(zone.max()) + 1
+    each = len(facet_nodes(data.cell_type))
+    first, second = shared_facets(data.cells, data.cell_type)
+    cluster = components(count, zone[first // each], zone[second // each])
+    vertices = data.vertices
+    # Any one zone at each node will do: every other that is there is compared with it.
+    at_node = np.zeros(len(data.points), zone.dtype)
+    at_node[vertices] = zone[:, None]
+    cell, corner = np.nonzero(cluster[at_node[vertices]] != cluster[zone][:, None])
+    node = vertices[cell, corner]
+    pairs = np.sort(np.column_stack([zone[cell], at_node[node]]), axis=1)
+    distinct, rows = np.unique(pairs, axis=0, return_index=True)
+    return [
+        f"{groups.describe(one, 'region')} and {groups.describe(other, 'region')} at "
+        f"{place(data.points[at, : data.dimension])}"
+        for (one, other), at in zip(distinct, node[rows], strict=True)
+    ]
 
 
 def _covers(corners: Array, normal: Array, point: Array) -> Array:

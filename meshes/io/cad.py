@@ -12,6 +12,7 @@ import numpy as np
 from thinfem.base.errors import MeshError, ModelError
 from thinfem.base.units import brief, count, positive
 from thinfem.meshes.building import build
+from thinfem.meshes.connected import pinches
 from thinfem.meshes.data import MeshData
 from thinfem.meshes.groups import Groups
 from thinfem.meshes.io.gmsh_process import Outcome, run_worker
@@ -151,6 +152,11 @@ def mesh_solids(
             warn(message)
         data, groups = build(outcome.source(), scale)
     _check_measures(data, groups, outcome.report["measures"], scale)
+    if pinched := pinches(data, groups):
+        warn(
+            f"Solids touch only along a line or at a point: {'; '.join(pinched[:_MOST_NAMED])}. "
+            "What passes there depends on the size of the cells. Draw a contact area or a gap."
+        )
     return data, groups.with_omitted(outcome.report["omitted"])
 
 

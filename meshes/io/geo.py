@@ -84,6 +84,33 @@ def _runnable(path: Path, folder: Path) -> Path:
     return copy
 
 
+def _is_cut_short(script: str) -> bool:
+    """Whether Gmsh would stop early: of a last line with no line end, it runs one statement."""
+    return bool(_code(script).rpartition("\n")[2].partition(";")[2].strip())
+
+
+def _starter(runnable: Path, folder: Path) -> Path:
+    """The script, or one that includes it. Gmsh runs an included file to its very end."""
+    if not _is_cut_short(plain_text(runnable)):
+        return runnable
+    quote = "'" if '"' in str(runnable) else '"'
+    starter = folder / "start.geo"
+    starter.write_text(f"Include {quote}{runnable}{quote};\n", encoding="utf-8")
+    return starter
+
+
+def _check_merged(path: Path) -> None:
+    """Refuse a merged script of which Gmsh would drop the end."""
+    for script in (it for it in _named_files(path) if it.suffix.lower() not in FORMATS):
+        for name in re.findall(rf'Merge\s*"([^"\n]*\.geo)"|{_COMMENT}', plain_text(script)):
+            merged = script.parent / name
+            if merged.is_file() and _is_cut_short(plain_text(merged)):
+                raise MeshError(
+                    f"the last line of {merged.name} has no line end, so Gmsh runs only its first "
+                    "statement. Add one, or use Include in the place of Merge."
+                )
+
+
 def _scripts_run(path: Path, log: bytes) -> str:
     """The text of the script and of all that Gmsh included, whose names it may have computed."""
     logged = re.findall(r"Including '(.*)'|Reading '(.*\.geo)'", decoded(log))
@@ -102,11 +129,12 @@ def read_geo(
     script = plain_text(path)
     if not _words(script) & {"Include", "Merge"}:
         _check_used(parameters, script)
+    _check_merged(path)
     with TemporaryDirectory() as folder:
         runnable = _runnable(path, Path(folder))
         request = {
             "kind": "geo",
-            "path": str(runnable),
+            "path": str(_starter(runnable, Path(folder))),
             "parameters": {name: float(value) for name, value in parameters.items()},
             "cad_unit": _cad_unit(path, scale),
         }

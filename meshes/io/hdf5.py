@@ -19,7 +19,12 @@ def opened(path: Path, kind: str) -> Iterator[Any]:
     import h5py
 
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        try:
+            file = h5py.File(path, "r", locking=False)
+        except OSError:
+            # A file that this process has open with a lock can be opened again only with one.
+            file = h5py.File(path, "r")
+        with file:
             yield file
     except (OSError, LookupError, RuntimeError, TypeError, ValueError, AttributeError) as error:
         raise MeshError(

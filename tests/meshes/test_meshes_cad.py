@@ -1,6 +1,7 @@
 """STEP, IGES and BREP files."""
 
 import re
+import warnings
 
 import numpy as np
 import pytest
@@ -120,6 +121,19 @@ def test_half_a_cad_file_is_called_truncated(tmp_path, name):
     path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
     with pytest.raises(tf.MeshError, match="truncated"):
         tf.read_mesh(path)
+
+
+def test_solids_that_touch_only_along_a_line_are_warned_of(tmp_path):
+    solids = {
+        "plate": (0, -3, -1, 2, 6, 1),
+        "rod": lambda occ: occ.addCylinder(0, 0, 1, 2, 0, 0, 1),
+    }
+    with pytest.warns(UserWarning, match='along a line or at a point: "plate" and "rod" at'):
+        tf.read_mesh(drawn(tmp_path / "a.step", solids), size=2e-3)
+    # Two boxes that meet at an edge, and both lie on a third, have a better path.
+    solids = {"base": (0, 0, -1, 2, 2, 1), "a": (0, 0, 0, 1, 1, 1), "b": (1, 1, 0, 1, 1, 1)}
+    with warnings.catch_warnings(action="error"):
+        tf.read_mesh(drawn(tmp_path / "b.step", solids), size=2e-3)
 
 
 def test_a_size_beyond_the_whole_model_is_warned_of(stack):

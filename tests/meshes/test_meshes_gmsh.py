@@ -246,8 +246,15 @@ def test_faults_of_a_geo_file_are_not_silent(tmp_path, ending, parameters, messa
 
 
 def test_the_last_line_of_a_geo_file_needs_no_line_end(tmp_path):
-    (tmp_path / "a.geo").write_text(PLATE.rstrip())
-    assert read_mesh(tmp_path / "a.geo").regions == ("plate",)
+    (tmp_path / "plate.geo").write_text(PLATE.rstrip())
+    (tmp_path / "é b").mkdir()
+    script = tmp_path / "é b" / "a.geo"
+    script.write_text('Include "../plate.geo";\nMesh.MeshSizeMin = 1; Mesh.ElementOrder = 2;')
+    mesh = read_mesh(script, parameters={"width": 3})
+    assert (mesh.regions, mesh.order, mesh.bounds[1, 0]) == (("plate",), 2, 3)
+    (tmp_path / "merging.geo").write_text('Merge "é b/a.geo";\n', "utf-8")
+    with pytest.raises(MeshError, match="last line of a.geo has no line end"):
+        read_mesh(tmp_path / "merging.geo")
 
 
 def test_a_builder_may_be_a_whole_script_and_gmsh_stays_quiet(capfd):

@@ -233,6 +233,12 @@ def test_a_file_that_is_not_read_is_told_why(tmp_path, name, text, message):
         read(tmp_path, name, text)
 
 
+def test_a_file_that_the_user_has_open_is_not_called_damaged(tmp_path):
+    path = exodus(tmp_path / "a.exo", CORNERS, "HEX8", [range(1, 9)], [1], hdf5=True)
+    with h5py.File(path):
+        assert tf.read_mesh(path).num_cells == 1
+
+
 @pytest.mark.parametrize("number", range(6), ids=["inp", "bdf", "unv", "mesh", "exo", "med"])
 def test_damaged_files_get_the_readers_own_errors(tmp_path, number):
     sample = write_samples(tmp_path)[number]
