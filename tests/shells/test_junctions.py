@@ -237,3 +237,83 @@ def test_the_flow_between_staggered_layers_is_that_of_meshed_insulation(cell):
         .steady()
     )
     assert shells.heat_flow("high*_ymax") == pytest.approx(meshed.heat_flow("ymax"), rel=0.03)
+
+
+def turns_in_a_row(cell, gap):
+    """Three unit cubes along y, each meshed by itself."""
+    pieces = [
+        grid(cell, (0, 1, 1), (i * (1 + gap), i * (1 + gap) + 1, 1 + i), (0, 1, 3 - i))
+        for i in range(3)
+    ]
+    return tf.join(*pieces, names=["t0", "t1", "t2"])
+
+
+@pytest.mark.parametrize(("cell", "degree"), [("tetrahedron", 1), ("hexahedron", 2)])
+def test_a_strip_that_spans_several_turns_conducts_with_its_whole_width(cell, degree):
+    film = tf.Layer(material(0.1), 0.1)
+    result = (
+        tf.Model(turns_in_a_row(cell, 0.1), degree)
+        .add(tf.Solid("t?", material(1.0)), tf.Shell("turns", film, among="t?"))
+        .add(tf.Shell("heater", [film, tf.Layer(material(10.0, 50.0), 0.02)], on="t?_xmax"))
+        .add(tf.Voltage("t?_zmin", 1), tf.Voltage("t?_zmax", 0))
+        .steady()
+    )
+    assert result.electrical_power == pytest.approx(50 * 0.02 * 3.2, rel=1e-6)
+
+
+@pytest.mark.parametrize("cell", ["triangle", "hexahedron"])
+def test_a_coating_that_spans_several_turns_is_cooled_all_over(cell):
+    result = (
+        tf.Model(turns_in_a_row(cell, 0.1))
+        .add(tf.Solid("t?", material(1e4)), tf.Temperature("t?_xmin", 301))
+        .add(tf.Shell("turns", tf.Layer(material(100.0), 0.1), among="t?"))
+        .add(tf.Shell("paint", tf.Layer(material(100.0), 0.05), on="t?_xmax"))
+        .add(tf.Convection("t?_xmax", h=1, ambient=300))
+        .steady()
+    )
+    assert result.heat_flow("t?_xmax") == pytest.approx(3.2, rel=1e-3)
+    assert result.shell("paint").heat_flows == pytest.approx((3.2, 3.2), rel=1e-3)
+
+
+@pytest.mark.parametrize("cells", [1, 12])
+def test_a_crossing_of_insulation_conducts_as_if_meshed_with_any_number_of_cells(cells):
+    """Heat passes the narrow faces of two pairs of turns, where the crossing has a large share."""
+    gap, height = 0.26, 1.5
+    xs, ys = [(0, 2), (2 + gap, 4 + gap)], [(0, height), (height + gap, 2 * height + gap)]
+    turns = [grid("triangle", (*x, 2), (*y, 2)) for x in xs for y in ys]
+    shells = (
+        tf.Model(tf.join(*turns, names=["left0", "left1", "right0", "right1"]))
+        .add(tf.Solid("*", material(1e5)))
+        .add(tf.Shell("film", tf.Layer(material(1.0), gap, cells), among="*"))
+        .add(tf.Temperature("left?_xmin", 5), tf.Temperature("right?_xmax", 4))
+        .steady()
+    )
+
+    def lines(side):
+        beside = gap * np.array([4, 2, 1, 0.5, 0.25, 0.12, 0.06, 0.03])
+        inside = np.linspace(side, side + gap, 25)
+        return np.r_[0, side - beside, inside, side + gap + beside[::-1], 2 * side + gap]
+
+    def film(x):
+        return (np.abs(x[0] - 2 - gap / 2) < gap / 2) | (np.abs(x[1] - height - gap / 2) < gap / 2)
+
+    meshed = (
+        tf.Model(tf.rectangle(lines(2), lines(height), regions={"film": film}))
+        .add(tf.Solid("domain", material(1e5)), tf.Solid("film", material(1.0)))
+        .add(tf.Temperature("xmin", 5), tf.Temperature("xmax", 4))
+        .steady()
+    )
+    assert shells.heat_flow("right?_xmax") == pytest.approx(meshed.heat_flow("xmax"), rel=0.005)
+
+
+@pytest.mark.parametrize("cells", [1, 4])
+def test_a_film_on_better_conductors_carries_current_over_the_slot_between_them(cells):
+    result = (
+        tf.Model(turns_in_a_row("triangle", 0.1))
+        .add(tf.Solid("t?", material(1.0, 1e6)))
+        .add(tf.Shell("turns", tf.Layer(material(0.1), 0.1), among="t?"))
+        .add(tf.Shell("film", tf.Layer(material(1.0, 1e3), 1e-4, cells), on="t?_xmax"))
+        .add(tf.Voltage("t0", 1), tf.Voltage("t2", 0))
+        .steady()
+    )
+    assert result.electrical_power == pytest.approx(1e3 * 1e-4 / 0.2, rel=0.01)

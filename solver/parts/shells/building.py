@@ -1,6 +1,6 @@
 """Adds all shells and contacts to the parts of a model."""
 
-import numpy as np
+from dataclasses import replace
 
 from thinfem.algebra.size import require_room, system_size
 from thinfem.base.log import Notices
@@ -9,13 +9,19 @@ from thinfem.base.types import Floats
 from thinfem.model.setup import Setup
 from thinfem.parts.bodies import Bodies
 from thinfem.parts.parts import Field, Parts
-from thinfem.parts.shells.conduction import Extensions, add_conduction
+from thinfem.parts.shells.blocks import (
+    Extensions,
+    add_conduction_along_blocks,
+    extensions_of,
+    spanned_area,
+)
+from thinfem.parts.shells.conduction import add_conduction
 from thinfem.parts.shells.edges import expose, find_edges
 from thinfem.parts.shells.fit import warn_of_fit
 from thinfem.parts.shells.grading import Grading, Properties
 from thinfem.parts.shells.interfaces import pairing_of
 from thinfem.parts.shells.junction_links import add_junction_links
-from thinfem.parts.shells.junctions import extensions_of, find_junctions
+from thinfem.parts.shells.junctions import find_junctions
 from thinfem.parts.shells.layers import LayerMeshes
 from thinfem.parts.shells.mortar import add_mortar
 from thinfem.parts.shells.nodes import add_nodes, averaged_cells
@@ -52,16 +58,18 @@ def add_shells(
     shells = Shells(parts, setup, bodies, surface, thickness, grading, layer_meshes, nodes)
     add_mortar(shells)
 
-    extensions = Extensions(np.zeros(0, int), np.zeros((0, setup.dimension - 1)), *np.zeros((2, 0)))
+    extensions = Extensions.none(setup.dimension)
     if setup.dimension > 1 and layer_meshes.thickness.any():
         edges = find_edges(shells)
         expose(shells, edges, properties.conductivity)
         junctions = find_junctions(shells, edges, properties.conductivity)
         extensions = extensions_of(junctions, edges)
-        add_junction_links(shells, edges, junctions, along)
+        add_junction_links(shells, edges, junctions, along, properties.conductivity)
+        if setup.dimension == 3:
+            add_conduction_along_blocks(shells, extensions)
     add_conduction(shells, extensions)
     warn_of_fit(shells, extensions, notices)
-    return shells
+    return replace(shells, spanned=spanned_area(shells, extensions))
 
 
 def _check_size(bodies: Bodies, dimension: int, cells: int) -> None:

@@ -10,27 +10,11 @@ from thinfem.coupling.mortar.pairing import is_whole
 from thinfem.fem import elements
 from thinfem.fem.cells import stretch
 from thinfem.parts.parts import CellBlock, Links, Quadrature
+from thinfem.parts.shells.blocks import Extensions
 from thinfem.parts.shells.part import Shells
 
 _TRACE = 1e-9
 """The weight of a shell cell's uncovered part, which keeps the nodes beyond a sliver determined."""
-
-
-@dataclass(frozen=True)
-class Extensions(Columns):
-    """Surface that shells gain at points of their edges, where they reach into a junction.
-
-    Attributes:
-        cell: The shell cell of each point.
-        at: Its reference coordinates there.
-        storing: The area that it adds for storage and sources.
-        conducting: The area that it adds for conduction across. It may be negative.
-    """
-
-    cell: Indices
-    at: Floats
-    storing: Floats
-    conducting: Floats
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from thinfem.coupling.mortar.interfaces import zone_sets
 from thinfem.coupling.mortar.refusals import place_of_any
 from thinfem.fem import elements
 from thinfem.fem.cells import stretch
-from thinfem.parts.shells.conduction import Extensions
+from thinfem.parts.shells.blocks import Extensions
 from thinfem.parts.shells.interfaces import conditioned_zones
 from thinfem.parts.shells.part import Shells
 

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from thinfem.algebra.keys import Salt, hash_key
-from thinfem.base.arrays import Columns, dot, spread, starts_of
+from thinfem.base.arrays import Columns, dot, spread, starts_of, sum_by
 from thinfem.base.parallel import allgather_rows, global_max
 from thinfem.base.types import Floats, Indices, Mask
 from thinfem.parts.parts import Field
@@ -131,9 +131,7 @@ def _strips(
         pairs = [(tracks[0][-last[0]], tracks[1][-last[1]])] if tracks[0] and tracks[1] else []
     nothing = _matched(stacks, layers[0][0], layers[1][0])[:0]
     strips = _Strips.joined([nothing, *(_matched(stacks, a, b[order]) for a, b in pairs)])
-    # The extensions already hold the field between the bodies' corners.
-    bypass = (strips.on_body & ~strips.in_track).any(axis=1)
-    return strips[~bypass & (strips.conductivity > 0).all(axis=1)]
+    return strips[(strips.conductivity > 0).all(axis=1)]
 
 
 def _stacks(shells: Shells, typical: Floats) -> list[_Stack]:
@@ -176,6 +174,49 @@ def _links(junctions: Junctions, stacks: list[_Stack]) -> tuple[Indices, _Strips
     return meeting, strips, continues[meeting]
 
 
+def _slot_conductivity(shells: Shells, junctions: Junctions, across: Floats) -> Floats:
+    """At each point, the mean conductivity across the arms that end beside its own."""
+    meshes = shells.layer_meshes
+    nodes = meshes.layer_nodes
+    shell = spread(meshes.count)[0]
+    resistance = nodes.width / across[nodes.subdomain].clip(1 / _EXTREME, _EXTREME)
+    of_shell = meshes.thickness / sum_by(shell, resistance, len(meshes.count)).clip(1e-300)
+    aside = junctions.meetings[~junctions.meetings.in_line]
+    count = len(junctions.points)
+    total = sum_by(aside.point, of_shell[junctions.arms.shell[aside.arm]], count)
+    return np.asarray(total / np.bincount(aside.point, minlength=count).clip(1))
+
+
+def _unaccounted(
+    shells: Shells, junctions: Junctions, row: Indices, strips: _Strips, across: Floats
+) -> Floats:
+    """The share of each link's conductance that the block's extensions do not hold already.
+
+    They hold the field between the bodies' corners. Over a slot that is all of the block's field,
+    provided that the shell's faces are isothermal and that it conducts like the one in the slot.
+
+    Args:
+        shells: The part.
+        junctions: Where its edges meet.
+        row: The meeting of each link.
+        strips: Its layer nodes.
+        across: A typical conductivity across each subdomain.
+    """
+    point = junctions.meetings.point[row]
+    own = strips.conductivity.min(axis=1)
+    slot = _slot_conductivity(shells, junctions, across)[point]
+    better_than_slot = (1 - slot / own).round(9).clip(0)
+    better_than_slot *= junctions.others[point] > 1
+
+    arms = np.column_stack([junctions.points.arm[point], junctions.meetings.arm[row]])
+    body = np.append(across, 0)[junctions.arms.regions[arms]].min(axis=(1, 2))
+    not_isothermal = np.where(junctions.others[point] > 1, own / np.maximum(own, body), 1)
+
+    at_corner = (strips.on_body & ~strips.in_track).any(axis=1)
+    share = np.maximum(better_than_slot, not_isothermal * ~at_corner)
+    return np.where(strips.in_track.all(axis=1), 1, share)
+
+
 def _addresses(
     shells: Shells, edges: Edges, junctions: Junctions, arm: Indices, number: Indices
 ) -> Indices:
@@ -194,11 +235,13 @@ def _addresses(
 
 
 def _add_field(
-    shells: Shells, edges: Edges, junctions: Junctions, name: Field, typical: Floats
+    shells: Shells, edges: Edges, junctions: Junctions, name: Field, along: Floats, across: Floats
 ) -> None:
-    """Add the links of one field. Collective."""
+    """Add the links of one field, given typical conductivities of each subdomain. Collective."""
     parts, arms = shells.parts, junctions.arms
-    row, strips, continues = _links(junctions, _stacks(shells, typical))
+    row, strips, continues = _links(junctions, _stacks(shells, along))
+    needed = _unaccounted(shells, junctions, row, strips, across)
+    row, strips, continues, needed = (it[needed > 0] for it in (row, strips, continues, needed))
     meetings = junctions.meetings[row]
     points = junctions.points[meetings.point]
     arm = np.column_stack([points.arm, meetings.arm])
@@ -211,7 +254,7 @@ def _add_field(
     conductance = points.length * np.where(continues, 0.5, 0.25) / (way / sheet).sum(axis=1)
     # The poorer conductor has most of the drop, so its law stands for both.
     poorer = np.arange(len(row)), strips.conductivity.argmin(axis=1)
-    weight = conductance / strips.conductivity[poorer]
+    weight = needed * conductance / strips.conductivity[poorer]
     subdomain = strips.subdomain[poorer]
 
     share = np.column_stack([points.share, meetings.share])[..., None]
@@ -240,7 +283,7 @@ def _add_field(
 
 
 def add_junction_links(
-    shells: Shells, edges: Edges, junctions: Junctions, along: dict[Field, Floats]
+    shells: Shells, edges: Edges, junctions: Junctions, along: dict[Field, Floats], thermal: Floats
 ) -> None:
     """Join the shells whose edges meet. Collective.
 
@@ -249,7 +292,9 @@ def add_junction_links(
         edges: This rank's edges.
         junctions: Where they meet others.
         along: For each field in use, a typical conductivity along each subdomain.
+        thermal: A typical thermal one across each.
     """
     if global_max(shells.parts.comm, len(junctions.meetings)):
         for name, typical in along.items():
-            _add_field(shells, edges, junctions, name, typical)
+            across = thermal if name == "heat" else typical
+            _add_field(shells, edges, junctions, name, typical, across)

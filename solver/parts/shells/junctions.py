@@ -1,4 +1,4 @@
-"""Where the edges of shells meet, and how far each reaches into the block between them.
+"""Where the edges of shells meet, and how far each is from the middle of its junction.
 
 Every Gauss point of every edge looks for the other *arms* of its junction by itself, so the arms'
 meshes need not match. In 2D an edge is one point.
@@ -12,7 +12,6 @@ from thinfem.base.arrays import Columns, dot, first_of_each, norm, sum_by, unit
 from thinfem.base.parallel import allgather_rows
 from thinfem.base.types import Floats, Indices, Mask
 from thinfem.fem import boxes, elements
-from thinfem.parts.shells.conduction import Extensions
 from thinfem.parts.shells.edges import Edges
 from thinfem.parts.shells.layers import LayerMeshes
 from thinfem.parts.shells.part import Shells
@@ -20,11 +19,8 @@ from thinfem.parts.shells.part import Shells
 _IN_LINE = -0.85
 """Arms run on in each other if the product of their directions is below this: within 32°."""
 
-_CORNER = 0.559
-"""The block in a right-angled corner conducts across like this share of its length.
-
-It is 1 - 2 ln 2 / π, from the conformal map of a bent strip.
-"""
+_SEARCHED = 2.5
+"""Other arms are looked for within this many thicknesses of an edge."""
 
 _EVENING = 10.0
 """A layer that conducts this many times better than the one on a face is level along a slot."""
@@ -40,6 +36,7 @@ class Arms(Columns):
         outwards: The direction in which the shell would go on.
         normal: The direction in which its layer nodes run.
         shell: Its shell.
+        regions: The subdomains of the bodies on its two sides; -1 outside a coating.
         thickness: That shell's there.
         unbroken: How much of that lies before a good conductor, from its first and its last face.
         factors: On the thickness of its layers there.
@@ -51,6 +48,7 @@ class Arms(Columns):
     outwards: Floats
     normal: Floats
     shell: Indices
+    regions: Indices
     thickness: Floats
     unbroken: Floats
     factors: Floats
@@ -118,11 +116,13 @@ class Junctions:
 
 def _beside(arms: Arms, points: Points) -> tuple[Indices, Indices, Floats]:
     """Points with the edges that run past them nearby, and the share of the way along those."""
-    margin = 2.5 * arms.thickness[:, None]
+    margin = _SEARCHED * arms.thickness[:, None]
     around = arms.x.min(axis=1) - margin, arms.x.max(axis=1) + margin
     arm, point = boxes.containing(around, points.x)
-    # A thin arm also meets a thick one that lies beyond its own margin.
-    margin = 2.5 * arms.thickness[points.arm, None]
+    # Thin arms that lie on both sides of a thick one's end are as far apart as that one is thick.
+    thickest = arms.thickness[points.arm]
+    np.maximum.at(thickest, point, arms.thickness[arm])
+    margin = _SEARCHED * thickest[:, None]
     near, far = boxes.overlapping(
         (points.x - margin, points.x + margin), (arms.x.min(axis=1), arms.x.max(axis=1))
     )
@@ -201,12 +201,16 @@ def find_junctions(shells: Shells, edges: Edges, conductivity: Floats) -> Juncti
         conductivity: A typical thermal one of each subdomain.
     """
     surface, comm, cell = shells.surface, shells.parts.comm, edges.shell_cell
+    pairing = shells.pairing
+    other = pairing.overlap.pairs.other[pairing.shell_cell_pair[cell]]
+    beyond = np.where(surface.lies("coating")[cell], -1, pairing.others.region[other])
     arms = Arms(
         x=edges.x,
         ends=edges.ends,
         outwards=edges.outwards,
         normal=surface.forwards[cell, None] * surface.faces.normal[cell],
         shell=surface.shell[cell],
+        regions=np.column_stack([surface.faces.region[cell], beyond]),
         thickness=shells.cell_thickness[cell],
         unbroken=shells.cell_thickness[cell, None]
         * _unbroken(shells.layer_meshes, conductivity)[surface.shell[cell]],
@@ -233,69 +237,3 @@ def find_junctions(shells: Shells, edges: Edges, conductivity: Floats) -> Juncti
     halfway = dot(there - x[point], unit(outwards[point] - arms.outwards[arm])).clip(0) / 2
     near[in_line] = far[in_line] = halfway[in_line]
     return Junctions(arms, points, Meetings(point, arm, share, near, far, in_line))
-
-
-def _carter(ratio: Floats) -> Floats:
-    """The share of a slot's width that still conducts to a face opposite, by Carter's formula.
-
-    Args:
-        ratio: Half the slot's width, over the distance to that face.
-    """
-    ratio = ratio.clip(1e-9)
-    return np.asarray(1 - (2 * np.arctan(ratio) - np.log1p(ratio**2) / ratio) / np.pi)
-
-
-def _fringe(ratio: Floats) -> Floats:
-    """What the block of a T adds to the length of its stem, as a share of the stem's thickness.
-
-    With the bodies on either side at opposite temperatures, each half of the T is a bent strip. The
-    bar's extension holds some of that corner's conductance already, or more than all of it.
-
-    Args:
-        ratio: Half the stem's thickness, over the bar's.
-    """
-    logarithm = np.log((1 + ratio**2) / (4 * ratio))
-    corner = 2 / np.pi * (ratio * np.arctan(1 / ratio) + np.arctan(ratio) / ratio + logarithm)
-    return np.asarray(corner - ratio * _carter(ratio)) / 2
-
-
-def extensions_of(junctions: Junctions, edges: Edges) -> Extensions:
-    """The surface that each arm gains in the junction's block, which thereby has its layers.
-
-    Arms in line fill the block between them, and two such pairs fill half of it each. The stem of
-    a T gets none. Any other arms share it.
-    """
-    arms, points, meetings = junctions.arms, junctions.points, junctions.meetings
-    count, others = len(points), junctions.others
-    aside = meetings[~meetings.in_line]
-    sides = np.bincount(aside.point, minlength=count)
-    entering = sum_by(aside.point, arms.outwards[aside.arm], count)
-    flanked = (sides > 1) & (norm(entering) < 0.35 * sides)
-
-    way = np.zeros(count)
-    way[aside.point] = aside.near
-    storing = np.where(flanked, 0, 2 * way / (others + 1))
-    stem = arms.thickness[points.arm]
-    bar = np.where(
-        flanked, sum_by(aside.point, arms.thickness[aside.arm], count) / sides.clip(1), stem
-    )
-    # Where the bodies touch, there is no block.
-    fringe = stem * _fringe(stem / (2 * bar)) * np.minimum(2 * way / bar, 1)
-    conducting = np.where(flanked, fringe, _CORNER * storing)
-    ahead = meetings[meetings.in_line]
-    crossed = flanked[ahead.point]
-    storing[ahead.point] = ahead.near * np.where(crossed, 0.5, 1)
-    arm = points.arm[ahead.point]
-    slotted = dot(entering[ahead.point], arms.normal[arm]) < 0
-    # With a slot in both faces, the middle of the shell acts as the face opposite.
-    opposite = np.where(crossed, arms.thickness[arm] / 2, arms.unbroken[arm, slotted.astype(int)])
-    conducting[ahead.point] = ahead.near * _carter(ahead.near / opposite)
-
-    used = conducting != 0
-    points = points[used]
-    return Extensions(
-        cell=edges.shell_cell[points.edge],
-        at=edges[points.edge].at(points.share[:, None]),
-        storing=storing[used] * points.length,
-        conducting=conducting[used] * points.length,
-    )

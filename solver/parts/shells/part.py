@@ -32,6 +32,7 @@ class Shells:
         grading: What chose the cells through those.
         layer_meshes: Those cells.
         nodes: Their nodes on this rank.
+        spanned: The area by which each shell cell runs on over a slot, once junctions are known.
     """
 
     parts: Parts
@@ -42,6 +43,7 @@ class Shells:
     grading: Grading
     layer_meshes: LayerMeshes
     nodes: ShellNodes
+    spanned: Floats | float = 0.0
 
     @property
     def pairing(self) -> FacetPairing:
@@ -101,4 +103,5 @@ class Shells:
         x[face] = self.nodes.points(outside)
         weight[self._coated] = 0
         growth = self.surface.scale(self.parts, cell, np.ones(len(cell)))
+        growth *= (1 + self.spanned / self.surface.area.sum(axis=1).clip(1e-300))[cell]
         weight[face] = growth * self.pairing.exposed[face]
