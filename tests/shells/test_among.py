@@ -181,3 +181,23 @@ def test_warnings_of_one_kind_are_one_and_a_condition_answers_that_on_cover():
         model.steady()
     assert len(caught) == 1
     assert model.add(tf.Convection("p?_x*", 1, 300)).steady().warnings == ()
+
+
+def test_a_spiral_that_faces_itself_gets_a_warning_until_its_turns_are_joined():
+    def wound(inner, outer, turns):
+        def place(x):
+            radius = x[0] + 1.1 * x[1] / (2 * np.pi)
+            return radius * np.array([np.cos(x[1]), np.sin(x[1])])
+
+        angles = np.linspace(0, 2 * np.pi * turns, round(50 * turns))
+        return tf.rectangle([inner, outer], angles).transformed(place)
+
+    mesh = tf.join(wound(20, 21, 3), wound(18, 19.9, 0.9), names=["coil", "former"])
+    film = tf.Layer(FILM, 0.1)
+    model = tf.Model(mesh).add(tf.Solid("*", METAL), tf.Temperature("former_xmin", 77))
+    model.add(tf.HeatSource("coil", power=1), tf.Shell("film", film, among=["coil", "former"]))
+    with pytest.warns(tf.ModelWarning, match=r'"coil" faces itself near \(.*between='):
+        model.steady()
+    model.add(tf.Shell("turns", film, between=("coil_xmax", "coil_xmin")))
+    with pytest.warns(tf.ModelWarning, match="covers"):
+        assert not any("itself" in it for it in model.steady().warnings)

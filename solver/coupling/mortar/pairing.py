@@ -41,6 +41,7 @@ class FacetPairing:
         span: The diameter of the smaller of the regions that it lies between.
         covered: The covered share of each shell's first and second side.
         exposed: The share of each of this rank's faces that no shell covers from across.
+        slit: How far each of those faces is from its own body straight ahead, if that is in reach.
     """
 
     interfaces: Interfaces
@@ -54,6 +55,7 @@ class FacetPairing:
     span: Floats
     covered: Floats
     exposed: Floats
+    slit: Floats
 
     @property
     def non_mortar(self) -> Indices:
@@ -159,7 +161,7 @@ def pair_facets(
     interfaces = Interfaces(comm, each, faces, area, zones)
     refuse_shared_facets(comm, interfaces, faces)
 
-    apart, across = separate_faces(comm, facets, faces, area, interfaces)
+    apart, across, slit = separate_faces(comm, facets, faces, area, interfaces)
     sheet = _sheets(comm, interfaces, faces, across.faces, apart.pairs)
     first, shell_cell = _shell_cells(sheet, apart.pairs, len(faces))
     covered = sum_by(shell_cell, apart.area, len(first))[shell_cell]
@@ -197,4 +199,5 @@ def pair_facets(
         span=np.minimum(faces.span[pairs.non_mortar[first]], others.span[pairs.other[first]]),
         covered=shares.clip(0, 1).round(12),
         exposed=exposed,
+        slit=slit,
     )

@@ -219,12 +219,28 @@ def _in_front(interfaces: Interfaces, faces: Faces, others: Faces, pairs: Pairs)
     return np.where(screen, ~own & (pairs.gap >= -interfaces.noise - sag), ~through)
 
 
+def _slit_widths(faces: Faces, others: Faces, here: Indices, there: Indices) -> Floats:
+    """For each face, about how far ahead its own region and body looks back at it; else inf."""
+    own = faces.patch[here] == others.patch[there]
+    here = here[own]
+    there = there[own]
+    offset = others.vertices[there].mean(axis=1) - faces.vertices[here].mean(axis=1)
+    # With the mean of both normals, an offset along curved faces drops out.
+    gap = dot(offset, faces.normal[here] - others.normal[there]) / 2
+    widths = np.full(len(faces), np.inf)
+    np.minimum.at(widths, here[gap > 0], gap[gap > 0])
+    return widths
+
+
 def separate_faces(
     comm: MPI.Comm, facets: Cells, faces: Faces, area: Floats, interfaces: Interfaces
-) -> tuple[Overlap, Across]:
+) -> tuple[Overlap, Across, Floats]:
     """The overlaps of all shells that lie between or among separately meshed faces. Collective.
 
     Each point of a non-mortar facet is paired with the nearest face that looks back at it.
+
+    Returns:
+        The overlaps, the faces that they refer to, and the `FacetPairing.slit` of each face.
     """
     here, there, across = _facing(comm, interfaces, faces)
     others = across.faces
@@ -242,4 +258,5 @@ def separate_faces(
     pairs = replace(found.pairs, shell=_chosen(comm, interfaces, faces, others, found.pairs))
     found = replace(found, pairs=pairs).only(_in_front(interfaces, faces, others, pairs))
     found = visible(found, facets, faces, others, area, interfaces.noise, degree)
-    return found.only(found.pairs.shell != SCREEN), across
+    slit = _slit_widths(faces, others, here[~stated], there[~stated])
+    return found.only(found.pairs.shell != SCREEN), across, slit

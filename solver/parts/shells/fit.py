@@ -5,8 +5,8 @@ import numpy as np
 from thinfem.base.arrays import sum_by
 from thinfem.base.log import Notices
 from thinfem.base.parallel import global_sum
-from thinfem.base.types import Mask
-from thinfem.coupling.mortar.interfaces import zone_sets
+from thinfem.base.types import Floats, Mask
+from thinfem.coupling.mortar.interfaces import WIDEST_GAP, zone_sets
 from thinfem.coupling.mortar.refusals import place_of_any
 from thinfem.fem import elements
 from thinfem.fem.cells import stretch
@@ -27,15 +27,54 @@ _LOOSE_CONTACT = 0.1
 """Of its default reach. A contact that finds a wider gap by itself may have joined too much."""
 
 
-def _open_faces(shells: Shells, extensions: Extensions) -> list[str]:
-    """Words on named faces that are left insulated. Collective."""
-    pairing, bodies, surface = shells.pairing, shells.bodies, shells.surface
-    interfaces, faces, facets = pairing.interfaces, bodies.faces, bodies.facets
+def _areas(shells: Shells) -> tuple[Floats, Floats]:
+    """The area of each of the bodies' faces, and that of its part which is left insulated."""
+    interfaces = shells.pairing.interfaces
+    facets = shells.bodies.facets
     area = stretch(facets.tangents(elements.centre(facets.shape)))[:, 0]
     stated = conditioned_zones(shells.setup)
     stated |= interfaces.sides[interfaces.are("coating"), 0].any(axis=0)
-    bare = area * pairing.exposed * ~stated[faces.zone]
-    sums = global_sum(bodies.comm, sum_by(faces.zone, np.column_stack([bare, area]), len(stated)))
+    return area, area * shells.pairing.exposed * ~stated[shells.bodies.faces.zone]
+
+
+def _open_slits(shells: Shells) -> list[str]:
+    """Words on bodies that face themselves as closely as an `among=` joins others. Collective."""
+    interfaces = shells.pairing.interfaces
+    comm = shells.parts.comm
+    among = np.flatnonzero(interfaces.are("among")).tolist()
+    if not among:
+        return []
+    faces = shells.bodies.faces_with_bodies()
+    area, bare = _areas(shells)
+    messages = []
+    for index in among:
+        interface = interfaces.each[index]
+        widest = interfaces.reach(index, faces.span)
+        if interface.solid:
+            widest = np.minimum(widest, WIDEST_GAP * shells.layer_meshes.thickness[index])
+        elif interface.reach is None:
+            widest = _LOOSE_CONTACT * widest
+        named = interfaces.place(index, faces) >= 0
+        in_slit = named & (shells.pairing.slit <= widest) & (bare > 0)
+        areas = np.column_stack([bare * in_slit, area * named])
+        slits, whole = global_sum(comm, sum_by(faces.region, areas, len(interface.places))).T
+        messages += [
+            f"{shells.setup.subdomains[region].label} faces itself near "
+            f"{place_of_any(comm, faces[in_slit & (faces.region == region)])}, as a spiral does. "
+            f"{interface.label} joins different bodies only, so that gap is insulated. To join it, "
+            "add a statement with between= for its two faces."
+            for region in np.flatnonzero(slits > _NOTABLE * whole).tolist()
+        ]
+    return messages
+
+
+def _open_faces(shells: Shells, extensions: Extensions) -> list[str]:
+    """Words on named faces that are left insulated. Collective."""
+    pairing, bodies, surface = shells.pairing, shells.bodies, shells.surface
+    interfaces = pairing.interfaces
+    area, bare = _areas(shells)
+    zones = interfaces.sides.shape[2]
+    sums = global_sum(bodies.comm, sum_by(bodies.faces.zone, np.column_stack([bare, area]), zones))
     bare, whole = (zone_sets(interfaces.member) @ sums).T.reshape(2, -1, 2)
 
     # The strip opposite a junction is not open.
@@ -78,6 +117,7 @@ def _notable(shells: Shells, chosen: Mask, share: float) -> list[tuple[str, floa
 def warn_of_fit(shells: Shells, extensions: Extensions, notices: Notices) -> None:
     """Tell of faces that are left open, and of gaps that do not suit their shell. Collective."""
     notices.warn_merged(_open_faces(shells, extensions))
+    notices.warn_merged(_open_slits(shells))
 
     surface, pairing, thickness = shells.surface, shells.pairing, shells.cell_thickness
     other = pairing.overlap.pairs.other[pairing.shell_cell_pair]
