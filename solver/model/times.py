@@ -1,6 +1,9 @@
 """The time scales of a run, from which the cells through a shell's layers are chosen."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from thinfem.base.types import Floats
 
 
 @dataclass(frozen=True)
@@ -12,8 +15,11 @@ class TimeScales:
             a pulse, or the first that is kept.
         earliest: The soonest that the arrival of heat behind a layer may matter.
         judged: The shortest pulse, or time asked for. Too few cells for it get a warning.
+        resumed_cells: By a layer's label, the cells that it has in the checkpoint which the run
+            goes on from, as shares of its thickness.
     """
 
     shortest: float
     earliest: float
     judged: float
+    resumed_cells: Mapping[str, Floats] = field(default_factory=dict)

@@ -258,11 +258,14 @@ class Model:
         model = self._specification(petsc_options)
         setup = model.setup
         check_kept_times(self.mesh, self.degree, settings.kept)
-        if setup.interfaces:
-            schedule = settings.schedule(setup.loads, rough_outlines(self.mesh, setup, end))
-            setup.time_scales = time_scales(schedule, bool(settings.limits))
         with ExitStack() as resources:
             files = self._output(output, resources)
+            if setup.interfaces:
+                from thinfem.studies.resume.layer_cells import stored_cells
+
+                schedule = settings.schedule(setup.loads, rough_outlines(self.mesh, setup, end))
+                resumed = stored_cells(self.mesh.comm, files.path) if files and resume else {}
+                setup.time_scales = time_scales(schedule, bool(settings.limits), resumed)
             problem = Problem(model, initial, settings.stepping, resources)
             result = run_transient(problem, initial, settings, files)
             if check and result.time > 0:

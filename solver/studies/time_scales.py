@@ -1,7 +1,10 @@
 """The time scales of a transient, as far as its schedule shows them before it runs."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
+from thinfem.base.types import Floats
 from thinfem.model.times import TimeScales
 from thinfem.stepping.schedule import Schedule
 
@@ -15,7 +18,9 @@ _EARLIEST_LIMIT = 1e-4
 """Likewise if a limit ends the run, for its end time is then only a bound."""
 
 
-def time_scales(schedule: Schedule, has_limits: bool) -> TimeScales:
+def time_scales(
+    schedule: Schedule, has_limits: bool, resumed_cells: Mapping[str, Floats]
+) -> TimeScales:
     """What a run with this schedule has to resolve."""
     end = schedule.end
     asked = np.append([] if schedule.kept is None else schedule.kept, end)
@@ -30,4 +35,4 @@ def time_scales(schedule: Schedule, has_limits: bool) -> TimeScales:
         step = min(schedule.step, (following - sudden).min())
         shortest = max(shortest, step)
         earliest = max(earliest, step)
-    return TimeScales(float(shortest), float(earliest), float(judged))
+    return TimeScales(float(shortest), float(earliest), float(judged), resumed_cells)

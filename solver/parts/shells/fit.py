@@ -44,16 +44,12 @@ def _open_slits(shells: Shells) -> list[str]:
     among = np.flatnonzero(interfaces.are("among")).tolist()
     if not among:
         return []
-    faces = shells.bodies.faces_with_bodies()
+    faces = shells.bodies.faces
     area, bare = _areas(shells)
     messages = []
     for index in among:
         interface = interfaces.each[index]
-        widest = interfaces.reach(index, faces.span)
-        if interface.solid:
-            widest = np.minimum(widest, WIDEST_GAP * shells.layer_meshes.thickness[index])
-        elif interface.reach is None:
-            widest = _LOOSE_CONTACT * widest
+        widest = interface.reach or WIDEST_GAP * shells.layer_meshes.thickness[index]
         named = interfaces.place(index, faces) >= 0
         in_slit = named & (shells.pairing.slit <= widest) & (bare > 0)
         areas = np.column_stack([bare * in_slit, area * named])

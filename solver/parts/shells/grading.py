@@ -147,38 +147,60 @@ class Grading:
         first = max(self._depth[subdomain] / (FACE_CELLS_PER_DEPTH * size), THINNEST, 1 / useful**2)
         return graded(min(first, 1 / count), 1 / count)
 
+    def _resumed(self, subdomain: int) -> Floats | None:
+        scales = self._setup.time_scales
+        label = self._setup.subdomains[subdomain].label
+        return None if scales is None else scales.resumed_cells.get(label)
+
+    def _shares(self, shell: Shell, number: int) -> Floats:
+        """One layer's cells: as given, as in the checkpoint, or as needed."""
+        if given := shell.layers[number].cells:
+            return np.full(given, 1 / given)
+        resumed = self._resumed(self._setup.subdomains_of[shell][number])
+        return self._needed(shell, number) if resumed is None else resumed
+
     def cells(self, shell: Shell) -> list[Floats]:
         """For each layer, the thickness of its cells as shares of its own."""
-        found = []
-        for number, layer in enumerate(shell.layers):
-            given = layer.cells
-            shares = np.full(given, 1 / given) if given else self._needed(shell, number)
-            found.append(
-                np.repeat(shares, self._setup.layer_refinement) / self._setup.layer_refinement
-            )
-        return found
+        refinement = self._setup.layer_refinement
+        return [
+            np.repeat(self._shares(shell, number), refinement) / refinement
+            for number in range(len(shell.layers))
+        ]
+
+    def _too_few_in(self, shell: Shell, number: int, time: float) -> str:
+        """Words on a layer whose cells were not chosen for this run, and do not resolve a time."""
+        subdomain = self._setup.subdomains_of[shell][number]
+        shares = self._shares(shell, number)
+        if shell.layers[number].cells is not None:
+            remedy = "Leave cells= out to have them chosen."
+        elif len(shares) < len(self._needed(shell, number)):
+            remedy = "They are the checkpoint's: run again without resume=True to have them chosen."
+        else:
+            return ""
+        first = shares[0] / self._setup.layer_refinement
+        crossing = (first * self._thickness[subdomain]) ** 2
+        crossing /= max(self._properties.diffusivity[subdomain], 1e-300)
+        if crossing <= TOO_SLOW * time or first * self._useful(shell, number) <= 2:
+            return ""
+        return (
+            f"{shell._label}.layers[{number}] has too few cells: heat takes {crossing:.2g} s to "
+            f"cross one of its {len(shares)}, against {time:.2g} s in this run. {remedy}"
+        )
 
     def too_few(self, time: float, change: Floats) -> list[str]:
-        """Words on each layer whose given cells do not resolve a transient.
+        """Words on each layer whose cells do not resolve a transient.
 
         Args:
             time: How long it ran.
             change: The range of temperatures that each subdomain went through.
         """
-        scales, messages = self._setup.time_scales, []
-        time = time if scales is None else min(time, scales.judged)
-        for shell in self._setup.all(Shell) if scales is not None else []:
-            for number, layer in enumerate(shell.layers):
-                subdomain = self._setup.subdomains_of[shell][number]
-                if layer.cells is None or change[subdomain] <= QUIET * change.max():
-                    continue
-                cells = layer.cells * self._setup.layer_refinement
-                crossing = (self._thickness[subdomain] / cells) ** 2
-                crossing /= max(self._properties.diffusivity[subdomain], 1e-300)
-                if crossing > TOO_SLOW * time and 2 * cells < self._useful(shell, number):
-                    messages.append(
-                        f"{shell._label}.layers[{number}] has too few cells: heat takes "
-                        f"{crossing:.2g} s to cross one of its {layer.cells}, against {time:.2g} s "
-                        "in this run. Leave cells= out to have them chosen."
-                    )
-        return messages
+        scales = self._setup.time_scales
+        if scales is None:
+            return []
+        messages = [
+            self._too_few_in(shell, number, min(time, scales.judged))
+            for shell in self._setup.all(Shell)
+            for number, subdomain in enumerate(self._setup.subdomains_of[shell])
+            if change[subdomain] > QUIET * change.max()
+        ]
+        return [message for message in messages if message]

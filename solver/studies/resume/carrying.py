@@ -1,7 +1,6 @@
 """Fits what a checkpoint holds to a run whose nodes or columns are not the stored ones.
 
-That happens when another version of the package wrote it, or when other times lead to other cells
-through a shell's layers.
+That happens when another version of the package wrote it.
 """
 
 from typing import Any
