@@ -29,6 +29,8 @@ if __name__ == "__main__":
                 outcome.statistics.get(it, 0) for it in ("steps", "rejected_steps", "iterations")
             ]
             tf.print(f"{seed}: {seconds:.1f} s; steps, rejected, iterations {work}", *faults)
+            for warning in outcome.warnings:
+                tf.print("    warning:", warning)
         if faults or isinstance(outcome, tf.Error):
             tf.print("   ", "; ".join(case.words))
     tf.print(counts)

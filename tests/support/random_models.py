@@ -6,12 +6,14 @@ from functools import cache
 
 import gmsh
 import numpy as np
+import ufl
+from dolfinx import fem
 
 import thinfem as tf
 
 SIZE = 0.01
 GAP = 1e-4
-MOST_STEPS = 3000
+MOST_STEPS = 1500
 
 
 @cache
@@ -38,6 +40,7 @@ def two_bodies(dimension, joint):
     mesh = tf.Mesh.from_gmsh(build)
     x, y = np.eye(3)[:2, :dimension]
     faces = {"left": ("a", -x), "right": ("b", x), "a top": ("a", y), "b top": ("b", y)}
+    faces |= {"a bottom": ("a", -y), "b bottom": ("b", -y)}
     if joint != "fused":
         faces |= {"a face": ("a", x), "b face": ("b", -x)}
     for name, (region, normal) in faces.items():
@@ -70,6 +73,7 @@ class _Draw:
     def __init__(self, seed):
         self.random = np.random.default_rng(seed)
         self.words = []
+        self.mesh = None
         self.start = self.one_of(4.2, 77.0, 300.0, 300.0)
         self.span = self.start * self.between(0.01, 20 if self.start < 10 else 1)
         self.k = self.between(0.1, 400)
@@ -139,6 +143,8 @@ class _Draw:
             "switches on": lambda T: size * (0.3 + (at < T)),
             "hump": lambda T: size * (0.2 + np.exp(-(((T - at) / (0.1 * self.span)) ** 2))),
             "pulse": tf.Table(end * np.array([0, 0.2, 0.2]), [size, size, 0], of="t"),
+            "train": tf.Table([0, end / 8, end / 8], [size, size, 0], period=end / 2),
+            "sine": lambda t: size * (1 + np.sin(9 * t / end)),
             "moving set point": lambda T, t: size * (at + width * t / end > T),
         }
         return laws[self.kind(what, *laws)]
@@ -158,7 +164,29 @@ class _Draw:
                 return [tf.Radiation(name, 0.8, self.outside())]
             case "heated":
                 return [tf.HeatFlux(name, self.heating("by", self.flux))]
+            case "powered":
+                area = SIZE ** (self.mesh.dimension - 1)
+                return [tf.HeatFlux(name, power=self.heating_of_mean(self.flux * area))]
+            case "coated":
+                layer = tf.Layer(self.layer_material(), GAP)
+                return [tf.Shell("coat", layer, on=name), tf.Convection(name, h, self.outside())]
+            case "form":
+                return [self.form(name, h)]
         return []
+
+    def form(self, name, coefficient):
+        """A loss that rises steeply at some level. Its numbers are constants, to compile once."""
+        numbers = coefficient, self.outside(), self.level(), self.span * self.between(0.01, 0.3)
+        size, ambient, at, width = (fem.Constant(self.mesh.dolfinx, float(it)) for it in numbers)
+
+        def loss(T, v, dx):
+            return size * (2 + ufl.erf((T - at) / width)) * (T - ambient) * v * dx(degree=2)
+
+        return tf.WeakForm(name, loss)
+
+    def layer_material(self):
+        k = self.property("layer: k", self.k * self.between(1e-3, 0.1))
+        return tf.Material(k, self.c, electrical_conductivity=1e4)
 
     def joint(self, kind):
         faces = ("a face", "b face")
@@ -166,9 +194,9 @@ class _Draw:
             conductance = self.one_of(np.inf, self.k / SIZE * self.between(0.3, 100))
             return [tf.Contact("joint", between=faces, thermal_conductance=conductance)]
         if kind == "shell":
-            k = self.property("layer: k", self.k * self.between(1e-3, 0.1))
-            material = tf.Material(k, self.c, electrical_conductivity=1e4)
-            return [tf.Shell("joint", tf.Layer(material, GAP, cells=2), between=faces)]
+            layer = tf.Layer(self.layer_material(), GAP, cells=self.one_of(2, None))
+            where = self.one_of({"between": faces}, {"among": ["a", "b"]})
+            return [tf.Shell("joint", layer, **where)]
         return []
 
     def electrical(self):
@@ -180,39 +208,66 @@ class _Draw:
             "self-limiting": lambda T: 1e5 * np.where(at > T, 1, 1e-2),
         }[self.kind("σ", "constant", "metal", "self-limiting")]
 
-    def inside(self, kind, dimension):
+    def inside(self, kind):
         density = self.flux / SIZE
-        if kind == "source":
-            return [tf.HeatSource(self.one_of("a", "b"), self.heating("by", density))]
-        if kind == "power":
-            return [tf.HeatSource("a", power=self.heating_of_mean(density * SIZE**dimension))]
-        if kind == "current":
-            voltage = 2 * SIZE * (density / 1e5) ** 0.5
-            return [tf.Voltage("left", voltage), tf.Voltage("right", 0)]
-        if kind == "reaction":
-            self.lowest = 0
-            return [tf.Reaction("b", 0.3 * self.k / SIZE**2 * min(self.span / self.start, 1))]
-        if kind == "stirring":
-            speed = self.k / self.c / SIZE * self.between(0.1, 3)
-
-            def whirl(x):
-                u, v = np.pi * x[:2] / SIZE
-                return speed * np.sin(u) * np.cos(v), -speed * np.cos(u) * np.sin(v)
-
-            return [tf.Transport("a", whirl)]
-        if kind == "wire":
-            path = SIZE * np.array([[0.3, 0.4, 0.5], [0.7, 0.6, 0.45]])
-            metal = tf.Material(30 * self.k, self.c)
-            return [tf.Wire("wire", path, SIZE / 100, metal)] if dimension == 3 else []
-        if kind == "coil":
-            self.highest = np.inf
-            area = SIZE**2
-            current = area * (density * 1e5) ** 0.5
-            inductance = self.end / (1e5 * area) * self.between(1, 10)
-            size = {"length": 1.0} if dimension == 2 else {"area": area}
-            inductance *= 1.0 if dimension == 2 else SIZE
-            return [tf.Coil("coil", "b", current, inductance=inductance, **size)]
+        match kind:
+            case "source":
+                return [tf.HeatSource(self.one_of("a", "b"), self.heating("by", density))]
+            case "power":
+                volume = SIZE**self.mesh.dimension
+                return [tf.HeatSource("a", power=self.heating_of_mean(density * volume))]
+            case "voltage":
+                voltage = 2 * SIZE * (density / 1e5) ** 0.5
+                return [tf.Voltage("left", voltage), tf.Voltage("right", 0)]
+            case "current":
+                current = 0.5 * SIZE ** (self.mesh.dimension - 1) * (density * 1e5) ** 0.5
+                return [tf.Current("left", current), tf.Voltage("right", 0)]
+            case "reaction":
+                self.lowest = 0
+                return [tf.Reaction("b", 0.3 * self.k / SIZE**2 * min(self.span / self.start, 1))]
+            case "form":
+                return [self.form("b", self.k / SIZE**2 * self.between(0.1, 10))]
+            case "stirring":
+                return [tf.Transport("a", self.whirl())]
+            case "flow":
+                speed = self.k / self.c / SIZE * self.between(0.1, 30)
+                return [tf.Transport("b", (-speed, 0))]
+            case "coil":
+                return [self.coil(density)]
         return []
+
+    def whirl(self):
+        speed = self.k / self.c / SIZE * self.between(0.1, 3)
+
+        def velocity(x):
+            u, v = np.pi * x[:2] / SIZE
+            return speed * np.sin(u) * np.cos(v), -speed * np.cos(u) * np.sin(v)
+
+        return velocity
+
+    def coil(self, density):
+        self.highest = np.inf
+        area = SIZE**2
+        current = area * (density * 1e5) ** 0.5
+        inductance = self.end / (1e5 * area) * self.between(1, 10)
+        if self.mesh.dimension == 2:
+            return tf.Coil("coil", "b", current, inductance=inductance, length=1.0)
+        return tf.Coil("coil", "b", current, inductance=inductance * SIZE, area=area)
+
+    def wire(self):
+        """A wire or a ribbon within the body a, which may be heated."""
+        kind = self.kind("line", "none", "wire", "ribbon")
+        if kind == "none":
+            return []
+        path = SIZE * np.array([[0.3, 0.4, 0.5], [0.7, 0.6, 0.45]])
+        metal = tf.Material(self.property("line: k", 30 * self.k), self.c)
+        if kind == "wire":
+            line = tf.Wire("line", path, SIZE / 100, metal, segments=6)
+        else:
+            line = tf.Ribbon("line", path, SIZE / 30, SIZE / 100, metal, segments=6)
+        if self.one_of(True, False):
+            return [line]
+        return [line, tf.HeatSource("line", self.heating("line: by", 3e3 * self.flux / SIZE))]
 
     def heating_of_mean(self, size):
         at = self.level()
@@ -225,22 +280,29 @@ def random_case(seed):
     """The model of a seed."""
     draw = _Draw(seed)
     dimension = draw.kind("dimension", 2, 2, 3)
-    degree = draw.kind("degree", 1, 1, 1, 2) if dimension == 2 else 1
+    degree = draw.kind("degree", 1, 1, 1, 2) if dimension == 2 else draw.kind("degree", 1)
     joint = draw.kind("joint", "fused", "fused", "contact", "shell")
-    steps = draw.kind("steps", "steady", "adaptive", "adaptive", "fixed")
-    kinds = ["nothing", "source", "source", "power", "current", "reaction", "stirring", "wire"]
-    inside = draw.kind("inside", *kinds, *["coil"] * (steps != "steady"))
-    model = tf.Model(two_bodies(dimension, joint), degree)
+    steps = draw.kind("steps", "steady", "adaptive", "fixed")
+    kinds = ["nothing", "source", "source", "power", "voltage", "current", "reaction", "form"]
+    inside = draw.kind("inside", *kinds, "stirring", "flow", *["coil"] * (steps != "steady"))
+    draw.mesh = two_bodies(dimension, joint)
+    model = tf.Model(draw.mesh, degree)
     for name in "ab":
-        electrical = draw.electrical() if inside in ("current", "coil") else None
+        electrical = draw.electrical() if inside in ("voltage", "current", "coil") else None
         model.add(tf.Solid(name, draw.material(name, electrical)))
-    model.add(draw.joint(joint), draw.inside(inside, dimension))
-    model.add(draw.boundary("left", "fixed", "heated", "heated", "convects", "insulated"))
-    model.add(draw.boundary("right", "fixed", "convects", "boils"))
-    model.add(draw.boundary("a top", "insulated", "insulated", "radiates", "convects"))
+    model.add(draw.joint(joint), draw.inside(inside))
+    if dimension == 3:
+        model.add(draw.wire())
+    model.add(draw.boundary("left", "fixed", "heated", "heated", "powered", "convects", "form"))
+    outlets = ["fixed"] if inside == "flow" else ["fixed", "convects", "boils"]
+    model.add(draw.boundary("right", *outlets))
+    if draw.kind("sides", "apart", "apart", "periodic") == "periodic":
+        model.add(tf.Periodic(["a bottom", "b bottom"], ["a top", "b top"]))
+    else:
+        model.add(draw.boundary("a top", "insulated", "radiates", "convects", "coated"))
     options = None
     if steps != "steady":
-        options = {"end": draw.end, "step": draw.end / 20 if steps == "fixed" else None}
+        options = {"end": draw.end, "step": draw.end / 10 if steps == "fixed" else None}
     words = [f"from {draw.start:g} K by {draw.span:.3g} K", *draw.words]
     return Case(model, draw.start, draw.span, options, draw.lowest, draw.highest, words)
 
@@ -251,7 +313,7 @@ def _extremes(result):
 
 
 def faults_of(case):
-    """What is wrong with a case's result, and the result; None if the package refuses the case."""
+    """What is wrong with a case's result, and that result or the error that refuses the case."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", tf.ModelWarning)
         try:
