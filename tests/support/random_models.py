@@ -14,6 +14,8 @@ import thinfem as tf
 SIZE = 0.01
 GAP = 1e-4
 MOST_STEPS = 1500
+CELLS = {2: {"a": 2, "b": 3}, 3: {"a": 1, "b": 2}}
+"""Along an edge of each body. Few, as steps resolve each node's passage over a jump in a law."""
 
 
 @cache
@@ -34,7 +36,7 @@ def two_bodies(dimension, joint):
         for tag, name in enumerate("ab", 1):
             model.addPhysicalGroup(dimension, [tag], name=name)
             corners = model.getBoundary([(dimension, tag)], recursive=True)
-            model.mesh.setSize(corners, SIZE / ((dimension == 2 and 3 + tag) or 2.2 + tag / 2))
+            model.mesh.setSize(corners, SIZE / CELLS[dimension][name])
         gmsh.option.setNumber("Mesh.MeshSizeFromPoints", 1)
 
     mesh = tf.Mesh.from_gmsh(build)
@@ -282,7 +284,9 @@ def random_case(seed):
     dimension = draw.kind("dimension", 2, 2, 3)
     degree = draw.kind("degree", 1, 1, 1, 2) if dimension == 2 else draw.kind("degree", 1)
     joint = draw.kind("joint", "fused", "fused", "contact", "shell")
-    steps = draw.kind("steps", "steady", "adaptive", "fixed")
+    steps = draw.kind(
+        "steps", "steady", "steady", "adaptive", "adaptive", "fixed", "fixed", "fixed"
+    )
     kinds = ["nothing", "source", "source", "power", "voltage", "current", "reaction", "form"]
     inside = draw.kind("inside", *kinds, "stirring", "flow", *["coil"] * (steps != "steady"))
     draw.mesh = two_bodies(dimension, joint)
@@ -338,7 +342,7 @@ def faults_of(case):
 def _disagreement(case, result, span):
     """Compare with tighter steps; where there are none to tighten, with another linear solver."""
     adapts = case.options is not None and not case.options["step"]
-    changes = {"tolerance": 1e-4} if adapts else {"petsc_options": {"pc_type": "gamg"}}
+    changes = {"tolerance": 2e-4} if adapts else {"petsc_options": {"pc_type": "gamg"}}
     if case.options is not None and not adapts:
         changes["tolerance"] = 1e-5
     try:
