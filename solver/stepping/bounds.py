@@ -99,7 +99,7 @@ class Bounds:
             return after, 0.0, 0.0
         return after, max(found_fall - fall, 0), max(found_highest - highest, 0)
 
-    def _negligible(self, data: Range, change: float) -> float:
+    def negligible(self, data: Range, change: float) -> float:
         """The undershoot that is left alone, in K."""
         discretisation = self._heat.discretisation
         span = max(data.highest - data.lowest, change)
@@ -113,7 +113,7 @@ class Bounds:
     def matters(self, evaluation: Evaluation, before: Range, change: float) -> tuple[Range, bool]:
         """The range with a solution's data, and whether `solve` would correct that solution."""
         after, below, above = self.examine(evaluation, before)
-        exceeds = max(below, above) > self._negligible(after, change)
+        exceeds = max(below, above) > self.negligible(after, change)
         return after, self._may_correct and exceeds and self._can_correct
 
     @cached_property
@@ -153,7 +153,7 @@ class Bounds:
             before = replace(before, guards_lowest=True)
             evaluation = solver(guess, replace(stage, bounds=before.guarded))
         after, below, above = self.examine(evaluation, before)
-        negligible = self._negligible(after, change)
+        negligible = self.negligible(after, change)
         # A bound that the loads move on must not hold the field back.
         wanted = replace(
             after,

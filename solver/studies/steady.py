@@ -11,6 +11,7 @@ from thinfem.results.store.output import Output
 from thinfem.stepping.branches import warn_of_another
 from thinfem.stepping.steady import Stuck, solve_steady
 from thinfem.studies.outcome import keeping_result, solve_error
+from thinfem.studies.overshoot import warn_of_overshoot
 from thinfem.studies.problem import ROOM, Problem, Start, stated_temperatures
 
 
@@ -62,6 +63,7 @@ def _steady(problem: Problem, guess: Start) -> Stuck | None:
         outflow, (supplied, lost, turnover) = heat.flows(evaluation)
         recorder.note(0.0, evaluation, outflow, np.array([supplied, 0.0, lost, turnover]))
         recorder.record.snapshots.append(recorder.snapshot())
+        warn_of_overshoot(problem, evaluation)
     return failure
 
 

@@ -13,6 +13,7 @@ from thinfem.model.laws.values import Value
 from thinfem.results.layout import Snapshot
 from thinfem.results.result import Result
 from thinfem.results.store.output import Output
+from thinfem.stepping.bounds import Range
 from thinfem.stepping.modal import ModalStepper
 from thinfem.stepping.schedule import Schedule
 from thinfem.stepping.steady import Stuck
@@ -20,6 +21,7 @@ from thinfem.stepping.stepping import Step, Stepper
 from thinfem.studies.limits import Limits
 from thinfem.studies.outcome import keeping_result, solve_error
 from thinfem.studies.outlines import outlines_of
+from thinfem.studies.overshoot import warn_of_overshoot
 from thinfem.studies.problem import Problem
 from thinfem.studies.progress import Progress
 from thinfem.studies.regional_start import RegionalStart
@@ -171,6 +173,7 @@ class _Run:
         if isinstance(self.unkept, Snapshot):
             self.record.snapshots.append(self.unkept)
         self.resolution.warn()
+        warn_of_overshoot(self.problem, Range(*self.stepper.memory.range))
         counts = {"steps": self.stepper.memory.steps, "rejected_steps": self.stepper.rejected}
         if self.stepper.follows_modes:
             counts["modal_steps"] = self.stepper.memory.steps

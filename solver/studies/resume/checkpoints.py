@@ -307,6 +307,8 @@ class Checkpoints:
         # Taking the last step again forgets the past if a load jumps where an earlier run ended.
         known = {field.name for field in fields(Memory)}
         memory = {name: value for name, value in state["memory"].items() if name in known}
+        highest, fall = self._recorder.reached.max(axis=1).tolist()
+        memory.setdefault("range", (-fall, highest))  # which format 1 lacks
         stepper.memory = Memory(points, **memory)
         stepper.memory.steps -= 1
         stepper.take(Step(last, stepper.start.evaluation, stepper.start.outflow))
