@@ -11,7 +11,7 @@ from thinfem.drawing.figures import Painter, colours, graph, legend, literal
 type Curves = dict[str, tuple[Floats, Floats]]
 """By name, abscissae and values."""
 
-DECADES = 6
+DECADES = 5
 """At most so many are shown below the highest value, as a far sensor starts from zero."""
 
 
@@ -19,7 +19,7 @@ def curves_painter(panels: Sequence[tuple[str, Curves]], x: str, y: str, log_x: 
     """Panels of curves with a logarithmic vertical axis, each under its title."""
 
     def paint(figure: Any) -> None:
-        columns = min(len(panels), 2)
+        columns = 1 if len(panels) <= 2 else 2  # side by side, two would be small on a page
         rows = -(-len(panels) // columns)
         figure.set_size_inches(1.4 + 5.6 * columns, 0.4 + 3.6 * rows)
         for number, (title, curves) in enumerate(panels, 1):
