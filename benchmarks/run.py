@@ -47,11 +47,13 @@ class Settings:
         quick: Whether to run everything once, and to leave out the largest sizes.
         against: The Python of an environment with another version of thinfem, to compare with.
         devices: Those that `krylov` and `growth` take.
+        cpu: Whether to run on one rank and report CPU time, for a machine that is not idle.
     """
 
     quick: bool = False
     against: str | None = None
     devices: tuple[str, ...] = ("stack", "chip", "module", "qfn")
+    cpu: bool = False
 
 
 SETTINGS = Settings()
@@ -80,6 +82,7 @@ def run(
     ranks: int, *arguments: Any, repeats: int = 1, python: str = sys.executable
 ) -> dict[str, Any]:
     """The figures of a workload with "wall", its whole process; the median of some runs."""
+    ranks = 1 if SETTINGS.cpu else ranks
     launcher = shutil.which("mpirun", path=f"{Path(python).parent}:{os.environ['PATH']}")
     command = [launcher, "-n", ranks] * (ranks > 1) + [python, HERE / "workloads.py"]
     repeats = 1 if SETTINGS.quick else repeats
@@ -91,7 +94,8 @@ def run(
         if done.returncode:
             raise SystemExit(f"{arguments} failed:\n{done.stdout}{done.stderr}")
         *text, last = done.stdout.splitlines()
-        runs.append({**json.loads(last), "wall": wall, "text": text})
+        figures = json.loads(last)
+        runs.append({**figures, "wall": figures["CPU"] if SETTINGS.cpu else wall, "text": text})
     return sorted(runs, key=lambda figures: figures["wall"])[repeats // 2]
 
 
@@ -343,8 +347,11 @@ if __name__ == "__main__":
     parser.add_argument("--quick", action="store_true", help="one run each, and no large sizes")
     parser.add_argument("--against", metavar="PYTHON", help="one that has another thinfem")
     parser.add_argument("--devices", default=",".join(SETTINGS.devices), help="for krylov, growth")
+    parser.add_argument("--cpu", action="store_true", help="one rank, and CPU time")
     given = parser.parse_args()
-    SETTINGS = Settings(given.quick, given.against, tuple(given.devices.split(",")))
+    SETTINGS = Settings(given.quick, given.against, tuple(given.devices.split(",")), given.cpu)
+    if given.cpu:
+        os.environ["BENCH_CPU"] = "1"
     names = given.sections or usual
     if unknown := set(names) - set(SECTIONS):
         parser.error(f"unknown sections: {', '.join(unknown)}")

@@ -5,6 +5,7 @@ Each prints one line of JSON with its figures.
 
 import itertools
 import json
+import os
 import resource
 import runpy
 import sys
@@ -21,14 +22,17 @@ import numpy as np
 
 type Figures = dict[str, Any]
 
+CLOCK = time.process_time if os.environ.get("BENCH_CPU") else time.perf_counter
+"""`run.py --cpu` sets that."""
+
 
 def timed[T](work: Callable[[], T]) -> tuple[T, float]:
     """A value, and the seconds that the slowest rank took for it."""
     MPI.COMM_WORLD.Barrier()
-    start = time.perf_counter()
+    start = CLOCK()
     value = work()
     MPI.COMM_WORLD.Barrier()
-    return value, time.perf_counter() - start
+    return value, CLOCK() - start
 
 
 def distributed(make: Callable[[], Any]) -> tuple[Any, float]:
@@ -116,10 +120,23 @@ def demo(size: str) -> Figures:
     return {**figures(result, 0), "rise": result.max_temperature() - 300}
 
 
+def _module_case() -> dict[str, Any]:
+    """The names in the power module's file, so that a version without this case can run it too."""
+    import __future__
+
+    import thinfem.cases
+
+    vars(thinfem.cases).setdefault("main", None)
+    path = Path(__file__).parents[1] / "cases" / "power_module.py"
+    names: dict[str, Any] = {"__name__": path.stem}
+    # Its annotations name classes that such a version lacks.
+    exec(compile(path.read_text(), path, "exec", __future__.annotations.compiler_flag), names)
+    return names
+
+
 def pulses(size: str, periods: str) -> Figures:
     """The power module with 400 W in its die for the first half of each 20 ms."""
-    # From its file, so that a version without this case can run it too.
-    case = runpy.run_path(str(Path(__file__).parents[1] / "cases" / "power_module.py"))
+    case = _module_case()
     model = case["build"](float(size), power=lambda t: 400.0 * (t % 0.02 < 0.01))
     result = model.transient(case["COOLANT"], 0.02 * float(periods))
     return {**figures(result, 0), "rise": result.history["max temperature"].max() - case["COOLANT"]}
@@ -297,5 +314,7 @@ def messages(path: str) -> Figures:
 if __name__ == "__main__":
     found = globals()[sys.argv[1]](*sys.argv[2:])
     peaks = MPI.COMM_WORLD.allgather(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
+    cpu = MPI.COMM_WORLD.allreduce(time.process_time())
     if MPI.COMM_WORLD.rank == 0:
-        print(json.dumps({**found, "MB": sum(peaks), "MB by rank": [round(p) for p in peaks]}))
+        used = {"CPU": cpu, "MB": sum(peaks), "MB by rank": [round(p) for p in peaks]}
+        print(json.dumps({**found, **used}))

@@ -27,6 +27,8 @@ NEGLIGIBLE = 0.01
 It is ruled by its heat capacity, as in a short time step, or by a fixed neighbour.
 """
 
+ROWS_AT_ONCE = 10_000
+
 DAMPING = 2 / 3
 """Of the Jacobi step that smooths the interpolation: 4/3 over its largest eigenvalue, 2."""
 
@@ -43,6 +45,16 @@ class Links:
         return Links(self.rows[which], self.columns[which], self.weights[which])
 
 
+def _above(values: Floats, starts: Indices, limits: Floats) -> Indices:
+    """The entries of a sparse matrix that exceed their row's limit, with little memory."""
+    found = [np.zeros(0, int)]
+    for first in range(0, len(limits), ROWS_AT_ONCE):
+        some = starts[first : first + ROWS_AT_ONCE + 1]
+        limit = np.repeat(limits[first : first + ROWS_AT_ONCE], np.diff(some))
+        found.append(some[0] + np.flatnonzero(values[some[0] : some[-1]] > limit))
+    return np.concatenate(found)
+
+
 def strong_links(matrix: Any) -> tuple[Links, Floats]:
     """The strong links of this rank's rows, with global columns, and each row's strongest."""
     starts, columns, values = matrix.getValuesCSR()
@@ -55,7 +67,7 @@ def strong_links(matrix: Any) -> tuple[Links, Floats]:
     filled = lengths > 0
     strongest[filled] = np.maximum.reduceat(values, starts[:-1][filled])
     strongest[(strongest <= NEGLIGIBLE * pivots) | (pivots <= 0)] = np.inf
-    entries = np.flatnonzero(values > np.repeat(STRONG * strongest, lengths))
+    entries = _above(values, starts, STRONG * strongest)
     rows = np.repeat(np.arange(len(lengths)), np.diff(np.searchsorted(entries, starts)))
     return Links(rows, columns.take(entries), values.take(entries)), strongest
 

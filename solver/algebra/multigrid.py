@@ -8,6 +8,7 @@ from petsc4py import PETSc
 
 from thinfem.algebra.aggregation import NEGLIGIBLE, interpolation
 from thinfem.algebra.condensation import Condensation
+from thinfem.algebra.freeing import return_freed_memory
 from thinfem.algebra.linear import direct_options
 from thinfem.algebra.options import PetscOptions
 from thinfem.base.parallel import global_max, global_sum
@@ -265,7 +266,9 @@ class Multigrid:
             self._resources.callback(self._solution.destroy)
             self._resources.callback(self._load.destroy)
         is_frozen = self._condensation is not None
+        return_freed_memory(comm, matrix.getSize()[0])
         self._finest = _Level(matrix, self._resources, is_finest=True, is_frozen=is_frozen)
+        return_freed_memory(comm, matrix.getSize()[0])
 
     def apply(self, _: Any, load: Any, solution: Any) -> None:
         """One cycle. PETSc calls this."""

@@ -7,6 +7,7 @@ import numpy as np
 from petsc4py import PETSc
 from scipy import sparse
 
+from thinfem.algebra.freeing import return_freed_memory
 from thinfem.algebra.maps import Map
 from thinfem.base.parallel import global_max
 from thinfem.base.types import Array, Floats, Indices, Matrix
@@ -57,8 +58,8 @@ class _Sum:
         if self._is_whole(terms[0]):  # then one copy will do
             self.starts, self.columns = terms[0].indptr, terms[0].indices
 
-    def of(self, terms: list[Matrix]) -> tuple[Floats, bool]:
-        """The entries of the sum of some terms, and whether the pattern had to grow for them."""
+    def of(self, terms: list[Matrix], spare: int) -> tuple[Floats, bool]:
+        """The entries of a sum and some `spare` zeros, and whether the pattern had to grow."""
         terms = sorted((term for term in terms if term.nnz), key=lambda term: -term.nnz)
         if len(terms) > MANY_TERMS:
             small = [term.tocoo() for term in terms[LARGE_TERMS:]]
@@ -68,21 +69,21 @@ class _Sum:
             )
             merged = sparse.csr_array((data, (row, column)), (self._count, self._count))
             terms = [*terms[:LARGE_TERMS], merged]
-        entries = self._added(terms) if len(self.columns) or not terms else None
+        entries = self._added(terms, spare) if len(self.columns) or not terms else None
         if entries is not None:
             return entries, False
         self._grow(terms)
-        entries = self._added(terms)
+        entries = self._added(terms, spare)
         assert entries is not None
         return entries, True
 
-    def _added(self, terms: list[Matrix]) -> Floats | None:
+    def _added(self, terms: list[Matrix], spare: int) -> Floats | None:
         """The entries of the sum, unless some lie outside the pattern."""
-        entries = np.zeros(len(self.columns))
+        entries = np.zeros(len(self.columns) + spare)
         known = []
         for term in terms:
             if self._is_whole(term):
-                entries += term.data
+                entries[: term.nnz] += term.data
                 continue
             places = self._places(term)
             if places is None:
@@ -119,6 +120,7 @@ class Operator:
         self._maps, self._free = (trial, test), free
         self._sum = _Sum(trial.rows.shape[0])
         self._blocks: Any = None
+        self._from_product = 0  # how many entries pass through P and R
         self.matrix: Any = None
 
     @cached_property
@@ -129,16 +131,21 @@ class Operator:
 
     def update(self, terms: list[Matrix] | Matrix) -> None:
         """Set the matrix from the sum of this rank's. Collective."""
-        values, grown = self._sum.of(terms if isinstance(terms, list) else [terms])
+        terms = terms if isinstance(terms, list) else [terms]
+        values, grown = self._sum.of(terms, self._from_product)
+        count = len(self._sum.columns)
         if global_max(self.comm, grown) or self.matrix is None:
+            del values  # the rebuild is the peak of memory
+            return_freed_memory(self.comm, self.size)
             self._rebuild()
+            values = self._sum.of(terms, self._from_product)[0]
         if self._blocks is not None:
-            self._constrained_values[:] = values.take(self._constrained)
+            self._constrained_values[:] = values[self._constrained]
             self._blocks.stateIncrease()
             self._blocks.getDiagonalBlock().stateIncrease()
             trial, test = self._factors
             test.matMatMult(self._blocks, trial, result=self._product)
-            values = np.concatenate([values, self._product.getValuesCSR()[2]])
+            values[count:] = self._product.getValuesCSR()[2]
         self.matrix.setValuesCOO(values)
 
     def destroy(self) -> None:
@@ -172,6 +179,7 @@ class Operator:
             trial, test = self._factors
             self._product = test.matMatMult(self._blocks, trial)
             starts, more, _ = self._product.getValuesCSR()
+            self._from_product = len(more)
             own_rows = np.arange(self._first, self._first + self._owned, dtype=rows.dtype)
             rows = np.concatenate([rows, np.repeat(own_rows, np.diff(starts))])
             columns = np.concatenate([columns, more])

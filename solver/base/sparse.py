@@ -14,7 +14,8 @@ def scale_rows(matrix: Matrix, factor: Array) -> Matrix:
 
 def scale_columns(matrix: Matrix, factor: Array) -> Matrix:
     """Matrix @ diag(factor)."""
-    data = matrix.data * factor.take(matrix.indices)
+    data = factor[matrix.indices].astype(float, copy=False)  # `take` would copy the indices
+    data *= matrix.data
     return sparse.csr_array((data, matrix.indices, matrix.indptr), matrix.shape)
 
 

@@ -111,16 +111,19 @@ class _Resistors:
     """
 
     def __init__(self, matrix: Matrix) -> None:
-        upper = sparse.triu(matrix, 1, format="coo")
-        self._conductance = -upper.data
-        ends = np.column_stack([upper.row, upper.col]).ravel()
-        signs = np.tile([1.0, -1.0], upper.nnz)
-        starts = np.arange(0, len(ends) + 1, 2, dtype=ends.dtype)
-        self._difference = sparse.csr_array((signs, ends, starts), (upper.nnz, matrix.shape[1]))
-        self._gather = self._difference.T
+        self._upper = sparse.triu(matrix, 1, format="csr")
+        self._lengths = np.diff(self._upper.indptr)
+        self._ones = np.ones(matrix.shape[0])
 
     def outflow(self, potential: Floats) -> Floats:
-        return self._gather @ (self._conductance * (self._difference @ potential))
+        upper = self._upper
+        # The entries are the negatives of the conductances.
+        flows = potential[upper.indices]
+        flows -= np.repeat(potential, self._lengths)
+        flows *= upper.data
+        pairs = sparse.csr_array((flows, upper.indices, upper.indptr), upper.shape)
+        outflow: Floats = pairs @ self._ones - self._ones @ pairs
+        return outflow
 
 
 def _conductors(discretisation: Discretisation, network: Network, chosen: Mask) -> list[Conductor]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import ExitStack
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -45,7 +46,6 @@ class Currents:
     Attributes:
         dofs: The electrical unknowns.
         offsets: The change of those that keeps their digits.
-        conductors: What carries the current.
         unknowns: How many are solved for, on all ranks.
         varies: Whether a conductivity depends on the temperature.
     """
@@ -57,15 +57,24 @@ class Currents:
         self.comm = discretisation.comm
         self.dofs = PotentialDofs(discretisation)
         self.offsets = offsets_of(discretisation, self.dofs)
-        self.conductors = Conductors(discretisation, self.dofs.network)
+        self._options = options
+        self._resources = resources
         self.varies = self.conductors.varies
-        self._matrix = ConductanceMatrix(
-            self.dofs, self.offsets, self.conductors, options, resources
-        )
         self.unknowns = self._matrix.size
         self._corners = outputs.corners_of(self.dofs)
         self._solution: Solution | None = None
         self._totals: dict[str, Floats] | None = None
+
+    @cached_property
+    def conductors(self) -> Conductors:
+        """What carries the current."""
+        return Conductors(self.discretisation, self.dofs.network)
+
+    @cached_property
+    def _matrix(self) -> ConductanceMatrix:
+        return ConductanceMatrix(
+            self.dofs, self.offsets, self.conductors, self._options, self._resources
+        )
 
     @property
     def solution(self) -> Solution:
@@ -96,11 +105,16 @@ class Currents:
                 f"The current equation did not converge at t = {t:g} s. Try a direct solver, with "
                 'petsc_options={"pc_type": "lu"}.'
             )
-        if not (timed or self.varies):
-            self._matrix.release()  # this solution holds for the whole run
+        is_final = not (timed or self.varies)  # then its memory is better left to the heat
+        if is_final:
+            self._matrix.destroy()
+            del self._matrix
         potentials = self._at_nodes(y)
         self._solution = Solution(drive, T, y, potentials, self._heat(drive, potentials))
         self._totals = None
+        if is_final:
+            self.totals()
+            del self.conductors
         return self._solution.heat
 
     def _drive(self, t: float) -> Drive:
@@ -189,8 +203,9 @@ class Currents:
 
     def linearise(self) -> None:
         """Prepare the responses below, at the last solution."""
+        conductors = self.conductors
         with collective_errors(self.comm):
-            for conductor in self.conductors.all:
+            for conductor in conductors.all:
                 conductor.linearise(self.solution.potentials)
 
     def _follow(self, change: Floats) -> tuple[Floats, Floats]:

@@ -45,7 +45,6 @@ class ConductanceMatrix:
         self._comm = dofs.comm
         self._free = dofs.free
         self._conductors = conductors
-        self._offsets = offsets
         self._operator = Operator(offsets.trial, offsets.test, dofs.free)
         self.size = self._operator.size
         self.diagonal = np.zeros(len(discretisation.nodes))
@@ -80,12 +79,10 @@ class ConductanceMatrix:
         """Have the next `refresh` assemble the matrix."""
         self._assembled = None
 
-    def release(self) -> None:
+    def destroy(self) -> None:
         """Free the matrix and its solver, which are as large as the heat equation's."""
         self._solver.clear()
         self._operator.destroy()
-        self._operator = Operator(self._offsets.trial, self._offsets.test, self._free)
-        self.forget()
 
     def solve(self, currents: Floats, transposed: bool = False) -> Floats:
         """Nearly the change of the owned unknowns that these currents into them cause."""

@@ -112,4 +112,4 @@ def offsets_of(discretisation: Discretisation, dofs: PotentialDofs) -> Offsets:
         strength[tied] = 0
         strength[tied] = strength.max()
     subdomain = discretisation.nodes.subdomain
-    return _separate(dofs.trial, dofs.test, dofs.pairs, subdomain, strength, dofs.is_fixed)
+    return _separate(dofs.trial, dofs.test, dofs.pairs(), subdomain, strength, dofs.is_fixed)

@@ -23,7 +23,6 @@ class PotentialDofs:
         trial: The map to the nodes, with one unknown for each equipotential.
         test: That for residuals.
         resistive: Which subdomains have a finite conductivity.
-        pairs: The nodes that those connect.
         dirichlet: The given potentials. Subdomains past the model's stand for the sources behind
             resistors.
         is_fixed: A mask of the owned unknowns that are fixed, or set to zero in a floating
@@ -94,19 +93,23 @@ class PotentialDofs:
         self.resistive = np.array(
             [subdomain.electrical is not None for subdomain in setup.subdomains]
         )
-        self.pairs = discretisation.pairs(maps.network, self.resistive)
         self._find_islands(own)
         self.voltages(0.0)  # a short circuit is the fault to report, if there is one
         self._warn_of_idle()
 
+    def pairs(self) -> Array:
+        """The nodes that finite conductivities connect, shape (2, n). Not collective."""
+        return self.discretisation.pairs(self.network, self.resistive)
+
     def _find_islands(self, own: Array) -> None:
+        pairs = self.pairs()
         terminal_dofs = self.discretisation.terminal_dofs
         used = np.zeros(len(self.discretisation.nodes), bool)
-        used[self.pairs.ravel()] = True
+        used[pairs.ravel()] = True
         self._live = self.test.reaches(used)
         self.is_fixed = np.zeros(len(own), bool)
         self.is_fixed[self.dirichlet.places] = True
-        island = lowest_connected(self.trial, self.pairs, np.where(self.is_fixed, -1, own))
+        island = lowest_connected(self.trial, pairs, np.where(self.is_fixed, -1, own))
         self.is_fixed |= self._live & (island == own)
         self.free = np.flatnonzero(self._live & ~self.is_fixed)
 
