@@ -12,12 +12,13 @@ nbformat = pytest.importorskip("nbformat")
 nbclient = pytest.importorskip("nbclient")
 
 NOTEBOOKS = Path(__file__).parents[2] / "notebooks"
+COMPACT = r"(.*) K/W, within (.*)%\nThe die swings from (.*) to (.*) K"
 
 
 @pytest.fixture(scope="module")
 def executed(tmp_path_factory):
     """The outputs of each notebook. They share one kernel, whose names are cleared in between."""
-    books = {name: read(name) for name in ("first_model", "magnet", "bond_wire_sweep", "fenicsx")}
+    books = {path.stem: read(path.stem) for path in sorted(NOTEBOOKS.glob("*.ipynb"))}
     if obstacle():
         sweep = books["bond_wire_sweep"]
         sweep.cells = [cell for cell in sweep.cells if cell.source != "result.plot()"]
@@ -55,7 +56,7 @@ def test_a_notebook_is_stored_without_outputs(path):
 
 def test_the_notebooks_show_their_results_as_tables_and_pictures(executed):
     # One test, so that parallel workers do not each start the kernel.
-    first, magnet, sweep, fenicsx = executed.values()
+    sweep, compact, fenicsx, first, magnet = executed.values()
     by_hand, solved = re.search(r"by hand (.*) K, solved (.*) K", printed(first)).groups()
     assert float(by_hand) == pytest.approx(float(solved), abs=0.01) == 332.125
     assert any("Shell(&quot;glue&quot;)" in html for html in shown(first, "text/html"))
@@ -71,6 +72,10 @@ def test_the_notebooks_show_their_results_as_tables_and_pictures(executed):
     assert "mean is 300.00 K" in printed(fenicsx)
     assert "1200.0 W/m pass the glue, across 6.000 K" in printed(fenicsx)
 
-    pictures = [len(shown(outputs, "image/png")) for outputs in (first, magnet, sweep)]
-    assert pictures == [4, 4, 2 if obstacle() else 3]
+    resistance, error, low, high = map(float, re.search(COMPACT, printed(compact)).groups())
+    assert low < 600 * 0.2 * resistance < high and error < 1  # the mean of the pulses is 120 W
+    assert ".subckt power_module p1 s1 s2 ambient" in printed(compact)
+
+    pictures = [len(shown(outputs, "image/png")) for outputs in (first, magnet, compact, sweep)]
+    assert pictures == [4, 4, 2, 2 if obstacle() else 3]
     assert "Warning" not in printed(first + magnet + sweep, "stderr")

@@ -5,7 +5,7 @@ import shutil
 
 import numpy as np
 import pytest
-from stored_models import cooled_rod
+from stored_models import rod
 
 import thinfem as tf
 from thinfem.results.store import archives, output
@@ -14,6 +14,13 @@ from thinfem.studies.resume import checkpoints
 pytestmark = pytest.mark.filterwarnings("ignore::thinfem.ModelWarning")
 
 OPTIONS = {"initial": 300, "end": 1.0, "step": 0.125, "times": [0.25, 0.5]}
+
+
+def cooled_rod():
+    """Its every step depends on those before. Its laws are tables, which need no sampling."""
+    source = tf.Table([0, 0.5, 1], [20, 100, 40])
+    conductivity = tf.Table([150, 600], [0.5, 2])
+    return rod(source, 8, conductivity).add(tf.Convection("xmin", 2.0, 300.0))
 
 
 def everything(result):
@@ -108,7 +115,7 @@ def test_a_checkpoint_between_kept_times_serves_to_fall_back_on(tmp_path, monkey
     state = tmp_path / "out" / "thinfem-data" / "state-000006.bin"
     state.write_bytes(state.read_bytes()[:-1] + b"\x01")
     script = f"""
-        from stored_models import cooled_rod
+        from test_damage import cooled_rod
         seen = []
         cooled_rod().transient(**{OPTIONS}, output="out", resume=True, callback=seen.append)
         answer([seen[0].steps, tf.load("out").max_temperature()])

@@ -42,7 +42,9 @@ def package_figures():
 
     response = linear.solve(stored)
     adjoint = linear.solve(ones, transposed=True)
-    split = model.steady(petsc_options={"pc_type": "fieldsplit", "fieldsplit_wires_pc_type": "lu"})
+    # Not "lu": the ranks of MUMPS spin while they wait, which is slow on more ranks than cores.
+    options = {"pc_type": "fieldsplit", "fieldsplit_wires_pc_type": "redundant"}
+    split = model.steady(petsc_options=options)
     return {
         "blocks": linear.blocks,
         "capacity": stored.sum(),
@@ -85,8 +87,8 @@ def test_bodies_shells_and_wires_are_blocks_on_any_number_of_ranks(mpirun, ranks
         answer(package_figures())
     """
     wire = 2.5e6 * np.pi * 1.25e-5**2 * LENGTH
-    for found in mpirun(ranks, source):
-        assert found["blocks"] == ["bodies", "shells", "wires"]
+    for found in [package_figures()] if ranks == 1 else mpirun(ranks, source):
+        assert list(found["blocks"]) == ["bodies", "shells", "wires"]
         assert found["capacity"] == pytest.approx(LENGTH**2 * (2e6 * SIDE + 40) + wire, rel=2e-4)
         assert found["reciprocity"] == pytest.approx(1, rel=1e-6)
         assert found["split"] < 1e-6

@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+import thinfem as tf
+
 MODELS = """
 from thinfem.cases import chip_package, magnet
 
@@ -41,7 +43,7 @@ model = tf.Model(tf.join(bar, cap, names=["bar", "cap"])).add(
     tf.Voltage("bar_ymax", 0.0),
     tf.Convection(["bar_xmin", "cap_xmax"], 1e3, 300),
 )
-result = model.transient(initial=300, end=0.1)
+result = model.transient(initial=300, end=0.1, tolerance=0.02)
 found["bar"] = [
     result.max_temperature("wire") - 300,
     result.max_temperature("glue") - 300,
@@ -61,7 +63,9 @@ answer([found, errors])
 
 
 def test_one_two_and_three_ranks_agree(mpirun):
-    ((serial, errors),) = mpirun(1, MODELS)
+    alone = []
+    exec(MODELS, {"tf": tf, "np": np, "answer": alone.append})
+    ((serial, errors),) = alone
     assert serial["tiny"] == pytest.approx([0.75], rel=1e-12)
     assert max(errors) < 1e-6
     for ranks in (2, 3):
