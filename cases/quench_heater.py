@@ -64,8 +64,8 @@ def cables(mesh: tf.Mesh, cooled: list[str]) -> tf.Model:
     )
 
 
-def with_shells(cells: int = 8) -> tf.Model:
-    """The model, with so many cells through the Kapton on each side of the strip."""
+def with_shells(cells: int | None = None) -> tf.Model:
+    """The model. `cells` sets those through the Kapton on each side of the strip."""
     meshes = [cable_mesh(number, size) for number, size in enumerate(CABLES.values())]
     kapton, steel = tf.materials.kapton(), tf.materials.steel()
     heater = [
@@ -73,7 +73,7 @@ def with_shells(cells: int = 8) -> tf.Model:
         tf.Layer(steel, 1e-3 * STEEL, source=pulse),
         tf.Layer(kapton, 1e-3 * ABOVE, cells),
     ]
-    between, outside = (tf.Layer(kapton, 1e-3 * size, 2) for size in (BETWEEN, OUTSIDE))
+    between, outside = (tf.Layer(kapton, 1e-3 * size) for size in (BETWEEN, OUTSIDE))
     cooled = ["cable1_bottom", "cable4_top"]
     return cables(tf.join(*meshes, names=list(CABLES)), cooled).add(
         tf.Shell("heater", heater, between=("cable2_strip", "cable3_bottom")),
@@ -85,16 +85,22 @@ def with_shells(cells: int = 8) -> tf.Model:
     )
 
 
-def with_meshed_insulation(cells: int = 8) -> tf.Model:
-    """The same stack as one grid of tetrahedra, which is fine at the edges of the strip."""
+def with_meshed_insulation(cells: int = 16) -> tf.Model:
+    """The same stack as one grid of tetrahedra, which is fine at the edges of the strip.
+
+    `cells` sets those through the Kapton on each side of the strip. The others follow.
+    """
 
     def axis(*spans: tuple[float, int]) -> Any:
         return np.cumsum([0, *(length / count for length, count in spans for _ in range(count))])
 
-    edge = [(0.3, 1), (0.1, 1), (0.1, 1), (0.3, 1)]
+    # By the quench, heat has got less than 0.1 mm beyond the strip's edge.
+    fine = max(cells // 4, 1)
+    edge = [(0.3, 1), (0.1, fine), (0.1, fine), (0.3, 1)]
     x = axis((STRIP_WIDTH - 0.4, 6), *edge, (WIDTH - STRIP_WIDTH - 0.4, 3))
     z = axis((STRIP_LENGTH - 0.4, 12), *edge, (20, 12), (LENGTH - STRIP_LENGTH - 20.4, 20))
-    pair, wrap = [(HEIGHT, 1), (BETWEEN, 2), (HEIGHT, 1)], (OUTSIDE, 2)
+    pair = [(HEIGHT, 1), (BETWEEN, max(cells // 2, 2)), (HEIGHT, 1)]
+    wrap = OUTSIDE, 2
     y = axis(wrap, *pair, (BELOW, cells), (STEEL, 1), (ABOVE, cells), *pair, wrap) - OUTSIDE
 
     def block(low: float, size: float, width: float = WIDTH, length: float = LENGTH) -> Any:

@@ -1,21 +1,24 @@
-"""Runs the whole cross-section of the LHC dipole on seeded meshes, and prints how cold it gets.
+"""Quenches the whole cross-section of the LHC dipole on seeded meshes, and prints how cold it gets.
 
 Its 160 half-turns and 16 wedges are each meshed by themselves. One statement gives all their
-insulation, and one the heaters, which fire at once while a turn next to a wedge is heated.
+insulation, and one the heaters. Those fire at once, while a turn next to a wedge is quenched.
 
-    mpirun -n 2 python benchmarks/accuracy/dipole_meshes.py [--seeds 25] [--step 1e-3]
+    mpirun -n 2 python benchmarks/accuracy/dipole_meshes.py [--seeds 0 1 2] [--step 2e-3]
 """
 
 import argparse
 import logging
+
+import numpy as np
 
 import thinfem as tf
 from thinfem import materials
 from thinfem.cases import _dipole_geometry as geometry
 
 BATH = 1.9
-END = 4e-3
+END = 0.03
 SIGNS = [(1, 1), (-1, 1), (-1, -1), (1, -1)]
+HEATED_TURNS = [f"q{n}_{face.removesuffix('_xmax')}" for n in "1234" for face in geometry.HEATED]
 
 
 def model(seed: int) -> tf.Model:
@@ -33,27 +36,45 @@ def model(seed: int) -> tf.Model:
         tf.Layer(materials.steel(), 25e-6, source=1.6e10),
         tf.Layer(kapton, 0.5e-3),
     ]
+    field = materials.field_map(geometry.field_samples(), geometry.RATED_CURRENT, mirror=True)
+    cables = {
+        layer: materials.cable(materials.Bottura(), field, rrr=200, **cable.shares)
+        for layer, cable in geometry.CABLES.items()
+    }
     return tf.Model(tf.join(*quadrants, names=["q1", "q2", "q3", "q4"])).add(
-        tf.Solid("q?_turn_*", materials.copper(200)),
+        [tf.Solid(f"q?_turn_{layer}_*", cable) for layer, cable in cables.items()],
         tf.Solid("q?_wedge_*", materials.copper(30)),
         tf.Shell("insulation", tf.Layer(kapton, "gap"), among="*", reach=1.3e-3),
         tf.Shell("heaters", heater, on=[f"q?_{face}" for face in geometry.HEATED]),
-        tf.HeatSource("q1_turn_inner_10", density=1e9),
+        tf.HeatSource("q1_turn_inner_10", density=tf.Table([0, 2e-3, 2e-3], [2e7, 2e7, 0])),
+        tf.Coil("dipole", "q?_turn_*", geometry.RATED_CURRENT),
+    )
+
+
+def figures(seed: int, step: float) -> str:
+    """One row of the table."""
+    result = model(seed).transient(BATH, END, step=step, times=[])
+    below = BATH - result.history["min temperature"].min()
+    times = result.coil("dipole").quench_times
+    heated = np.array([times[name] for name in HEATED_TURNS])
+    quenched = np.isfinite(list(times.values())).sum()
+    return (
+        f"{seed:4}  {result.unknowns:8}  {below:18.1e}  {quenched:8}  "
+        f"{1e3 * heated.min():10.2f}  {1e3 * heated.max():9.2f}  {result.max_temperature():8.2f}  "
+        f"{result.energy.error:12.0e}  {len(result.warnings):8}"
     )
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description="The LHC dipole on seeded meshes.")
-    parser.add_argument("--seeds", type=int, default=25, help="how many meshes")
-    parser.add_argument("--step", type=float, help="in s; by default steps adapt")
+    parser.add_argument("--seeds", type=int, nargs="+", default=range(25), help="of the meshes")
+    parser.add_argument("--step", type=float, default=2e-3, help="in s")
     options = parser.parse_args()
     logging.getLogger("thinfem").setLevel(logging.WARNING)
-    tf.print("seed  unknowns  below the bath (K)  peak (K)  next turn (K)  energy error  warnings")
-    for seed in range(options.seeds):
-        result = model(seed).transient(BATH, END, step=options.step, tolerance=0.05)
-        below = BATH - result.history["min temperature"].min()
-        tf.print(
-            f"{seed:4}  {result.unknowns:8}  {below:18.1e}  {result.max_temperature():8.3f}  "
-            f"{result.max_temperature('q1_turn_inner_9'):13.5f}  {result.energy.error:12.0e}  "
-            f"{len(result.warnings):8}"
-        )
+    tf.print("First and last are the quench times of the 32 turns under the heaters.")
+    tf.print(
+        "seed  unknowns  below the bath (K)  quenched  first (ms)  last (ms)  peak (K)  "
+        "energy error  warnings"
+    )
+    for seed in options.seeds:
+        tf.print(figures(seed, options.step))
