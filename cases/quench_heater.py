@@ -65,7 +65,7 @@ def cables(mesh: tf.Mesh, cooled: list[str]) -> tf.Model:
 
 
 def with_shells(cells: int | None = None) -> tf.Model:
-    """The model. `cells` sets those through the Kapton on each side of the strip."""
+    """The model. Cells through the layers are chosen, or as in `with_meshed_insulation`."""
     meshes = [cable_mesh(number, size) for number, size in enumerate(CABLES.values())]
     kapton, steel = tf.materials.kapton(), tf.materials.steel()
     heater = [
@@ -73,7 +73,8 @@ def with_shells(cells: int | None = None) -> tf.Model:
         tf.Layer(steel, 1e-3 * STEEL, source=pulse),
         tf.Layer(kapton, 1e-3 * ABOVE, cells),
     ]
-    between, outside = (tf.Layer(kapton, 1e-3 * size) for size in (BETWEEN, OUTSIDE))
+    between = tf.Layer(kapton, 1e-3 * BETWEEN, cells and max(cells // 2, 2))
+    outside = tf.Layer(kapton, 1e-3 * OUTSIDE, cells and 2)
     cooled = ["cable1_bottom", "cable4_top"]
     return cables(tf.join(*meshes, names=list(CABLES)), cooled).add(
         tf.Shell("heater", heater, between=("cable2_strip", "cable3_bottom")),

@@ -3,7 +3,7 @@
 Its 160 half-turns and 16 wedges are each meshed by themselves. One statement gives all their
 insulation, and one the heaters. Those fire at once, while a turn next to a wedge is quenched.
 
-    mpirun -n 2 python benchmarks/accuracy/dipole_meshes.py [--seeds 0 1 2] [--step 2e-3]
+    mpirun -n 2 python benchmarks/accuracy/dipole_meshes.py [--seeds 0 1 2] [--step 1e-3]
 """
 
 import argparse
@@ -16,7 +16,7 @@ from thinfem import materials
 from thinfem.cases import _dipole_geometry as geometry
 
 BATH = 1.9
-END = 0.03
+END = 0.02
 SIGNS = [(1, 1), (-1, 1), (-1, -1), (1, -1)]
 HEATED_TURNS = [f"q{n}_{face.removesuffix('_xmax')}" for n in "1234" for face in geometry.HEATED]
 
@@ -68,7 +68,7 @@ def figures(seed: int, step: float) -> str:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description="The LHC dipole on seeded meshes.")
     parser.add_argument("--seeds", type=int, nargs="+", default=range(25), help="of the meshes")
-    parser.add_argument("--step", type=float, default=2e-3, help="in s")
+    parser.add_argument("--step", type=float, default=1e-3, help="in s")
     options = parser.parse_args()
     logging.getLogger("thinfem").setLevel(logging.WARNING)
     tf.print("First and last are the quench times of the 32 turns under the heaters.")

@@ -112,3 +112,49 @@ def test_the_quench_heater_acts_as_soon_as_with_meshed_insulation():
     assert shells.time == pytest.approx(meshed.time, rel=0.02)
     fired = 2e5 * 0.015 * -np.expm1(-shells.time / 0.015) * 0.01 * 0.02
     assert shells.energy.supplied == pytest.approx(fired, rel=1e-3)
+
+
+def test_a_strip_that_ends_in_insulation_quenches_as_soon_as_with_its_edge_resolved():
+    """A section through that heater, whose strip has as much edge for its area. Lengths are mm."""
+    kapton, steel = tf.materials.kapton(), tf.materials.steel()
+    strip = 20 / 3
+
+    def lines(*spans):
+        return 1e-3 * np.cumsum([0, *(size / n for size, n in spans for _ in range(n))])
+
+    def delay(mesh, *statements):
+        cables = tf.Solid(["a", "b"], tf.materials.copper(150))
+        model = tf.Model(mesh).add(cables, statements)
+        return model.transient(4.2, 0.005, stop_above={"a": 6.5}, tolerance=3e-3).time
+
+    edge = [(0.02, 4), (0.08, 6), (0.3, 5), (1, 3)]
+    x = lines((strip - 1.4, 3), *edge[::-1], *edge, (1.6, 2))
+    y = lines((1.5, 1), (0.075, 8), (0.025, 1), (0.1, 8), (1.5, 1))
+    regions = {
+        "a": lambda x: x[1] < 1.5e-3,
+        "b": lambda x: x[1] > 1.7e-3,
+        "strip": lambda x: (x[0] < 1e-3 * strip) & (abs(x[1] - 1.5875e-3) < 12e-6),
+    }
+    meshed = delay(
+        tf.rectangle(x, y, cell_type="quadrilateral", regions=regions),
+        tf.Solid("domain", kapton),
+        tf.Solid("strip", steel),
+        tf.HeatSource("strip", density=quench_heater.pulse),
+    )
+
+    lower = tf.rectangle(lines((strip, 8), (3, 4)), [0, 1.5e-3])
+    upper = tf.rectangle(lines((strip + 3, 2)), [1.7e-3, 3.2e-3])
+    mesh = tf.join(lower, upper, names=["a", "b"])
+    mesh = mesh.with_boundary("strip", of="a", normal=(0, 1), where=lambda x: x[0] < 1e-3 * strip)
+    heater = [
+        tf.Layer(kapton, 75e-6, 8),
+        tf.Layer(steel, 25e-6, 1, quench_heater.pulse),
+        tf.Layer(kapton, 100e-6, 8),
+    ]
+    shells = delay(
+        mesh,
+        tf.Shell("heater", heater, between=("strip", "b_ymin")),
+        tf.Shell("turn", tf.Layer(kapton, 200e-6), among=["a", "b"]),
+    )
+    print(f"The delays differ by {shells / meshed - 1:+.2%}.")
+    assert shells == pytest.approx(meshed, rel=3e-3)  # the tolerance of the steps
