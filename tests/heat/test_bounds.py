@@ -78,6 +78,45 @@ def test_a_spinning_disc_keeps_its_radial_profile(rpm):
     assert model.steady().max_temperature() - 300 == pytest.approx(25, rel=0.03)
 
 
+def stream_around_a_vortex(x):
+    """Potential flow past a cylinder of radius 0.02, whose inside turns as a whole."""
+    z = x[0] + 1j * x[1]
+    velocity = np.where(abs(z) < 0.02, 50j * z, np.conj(1 - 0.02**2 / (z**2 + 1e-30)))
+    return velocity.real, velocity.imag
+
+
+def channel(*flows):
+    def build(model):
+        model.occ.addRectangle(-0.05, -0.04, 0, 0.1, 0.08)
+        model.occ.addDisk(0, 0, 0, 0.02, 0.02)
+        pieces, _ = model.occ.fragment([(2, 1)], [(2, 2)])
+        model.occ.synchronize()
+        stream, vortex = sorted(pieces, key=lambda it: -model.occ.getMass(*it))
+        model.addPhysicalGroup(2, [stream[1]], name="stream")
+        model.addPhysicalGroup(2, [vortex[1]], name="vortex")
+        model.mesh.setSize(model.getEntities(0), 0.004)
+
+    mesh = tf.Mesh.from_gmsh(build).with_boundary("inlet", of="stream", normal=(-1, 0))
+    return tf.Model(mesh).add(
+        tf.Solid("*", tf.Material(25, 3.6e6)),
+        tf.HeatSource("vortex", 1e6),
+        tf.Temperature("inlet", 300),
+        *flows,
+    )
+
+
+def test_a_vortex_in_a_through_flow_gets_a_warning_whose_advice_works():
+    with pytest.warns(tf.ModelWarning, match="circles in a vortex"):
+        channel(tf.Transport("*", stream_around_a_vortex)).steady()
+    result = channel(
+        tf.Transport("stream", stream_around_a_vortex),
+        tf.Transport("vortex", lambda x: (-50 * x[1], 50 * x[0])),
+    ).steady()
+    assert not result.warnings
+    rim = result.temperature((0, 0.02))
+    assert result.temperature((0, 0)) - rim == pytest.approx(1e6 * 0.02**2 / 100, rel=0.1)
+
+
 def test_the_correction_conserves_energy_and_has_the_right_jacobian():
     random = np.random.default_rng(0)
     matrix = sparse.csr_array(random.normal(size=(12, 12)) + 9 * np.eye(12))

@@ -22,6 +22,14 @@ SAMPLE_TIMES = np.r_[0, np.geomspace(1e-6, 1e6, 7)]
 """When a velocity that varies in time is looked at, beside some of its table's own times."""
 
 
+def sample_times(velocity: Value) -> Floats:
+    """The times at which to look at a flow."""
+    if "t" not in velocity.depends:
+        return np.zeros(1)
+    stride = 1 + len(velocity.breaks) // len(SAMPLE_TIMES)
+    return np.concatenate([SAMPLE_TIMES, velocity.breaks[::stride]])
+
+
 def is_closed(velocity: Value, points: Quadrature, slopes: Floats, gather: Map) -> bool:
     """Whether the flow crosses no boundary of its regions. Collective.
 
@@ -31,13 +39,9 @@ def is_closed(velocity: Value, points: Quadrature, slopes: Floats, gather: Map) 
         slopes: The gradients of the basis there, shape (points, 3, nodes of a cell).
         gather: The map whose transpose adds the nodes up, also across a periodic boundary.
     """
-    times = np.zeros(1)
-    if "t" in velocity.depends:
-        stride = 1 + len(velocity.breaks) // len(SAMPLE_TIMES)
-        times = np.r_[SAMPLE_TIMES, velocity.breaks[::stride]]
     count = gather.rows.shape[0]
     moves = False
-    for t in times:
+    for t in sample_times(velocity):
         with suppress(ModelError):  # it need not hold at that time
             with collective_errors(gather.comm):
                 flow = velocity(x=points.x.T, t=t).T

@@ -1,15 +1,18 @@
 """Heat carried by moving material, stabilised by streamline upwinding (SUPG)."""
 
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
 
-from thinfem.base.arrays import dot
+from thinfem.base.arrays import dot, norm
+from thinfem.base.errors import ModelError
 from thinfem.base.parallel import collective_errors
 from thinfem.base.sparse import rows_matrix, scale_columns, scale_rows
 from thinfem.base.types import Array, Matrix
 from thinfem.equations.heat.loads import loads_of, summed_loads
-from thinfem.equations.heat.streamlines import is_closed
+from thinfem.equations.heat.streamlines import is_closed, sample_times
+from thinfem.equations.heat.vortices import point_in_vortex
 from thinfem.equations.laws import PointLaw, nudge
 from thinfem.equations.pointwise import Conductivity, gradient, inner_nodes, latent_heat
 from thinfem.equations.term import Contribution, State, Term
@@ -111,27 +114,60 @@ class Advection(Term):
         self._time: float | None = None
         self._delay: Array | None = None
         self.linear = "t" not in self._velocity.depends
+        if "x" in self._velocity.depends and not self._is_closed:
+            self._warn_of_vortex(discretisation)
+
+    def _warn_of_vortex(self, discretisation: Discretisation) -> None:
+        """The through-flow needs all its upwinding, which would flatten a fast vortex in it."""
+        comm = discretisation.comm
+        mesh = discretisation.mesh
+        x = self._points.x
+        for t in sample_times(self._velocity):
+            with suppress(ModelError):  # the laws need not hold at that time and temperature
+                with collective_errors(comm):
+                    self._move_to(t)
+                    fast = self._peclet(np.full(len(x), self._reference)) > CLOSED_PECLET
+                spacing = 2 * self._passage[fast] * norm(self._flow[fast])
+                point = point_in_vortex(comm, self._velocity, t, x[fast], spacing, mesh.bounds)
+                if point is not None:
+                    place = ", ".join(f"{it:.3g}" for it in point[: mesh.dimension])
+                    discretisation.notices.warn(
+                        f"{self._velocity.label}: the flow passes through its regions, but also "
+                        f"circles in a vortex, as at ({place}) m. Upwinding conducts across a "
+                        "vortex, which then comes out too even. Make it a region with a Transport "
+                        "of its own."
+                    )
+                    return
+
+    def _move_to(self, t: float) -> None:
+        """Take the velocity at a time."""
+        if self._time is not None and (self.linear or t == self._time):
+            return
+        points = self._points
+        self._flow = self._velocity(x=points.x.T, t=t).T
+        along = np.einsum("px,pxn->pn", self._flow, self._slopes)
+        self._along = rows_matrix(points.nodes, along, self._values.shape[1])
+        # The time to cross half the distance between nodes.
+        self._passage = 1 / np.abs(along).sum(axis=1).clip(1e-100)
+        self._time = t
+        self._delay = None
 
     def _upwinding(self, local: Array, t: float) -> Array:
         """The quadrature weights times τ, for the rises at the points."""
-        points = self._points
-        if self._time is None or not (self.linear or t == self._time):
-            self._flow = self._velocity(x=points.x.T, t=t).T
-            along = np.einsum("px,pxn->pn", self._flow, self._slopes)
-            self._along = rows_matrix(points.nodes, along, self._values.shape[1])
-            # The time to cross half the distance between nodes.
-            self._passage = 1 / np.abs(along).sum(axis=1).clip(1e-100)
-            self._time, self._delay = t, None
+        self._move_to(t)
         if self._delay is None or self._varies:
             self._delay = self._delay_at(self._reference + local)
         return self._delay
 
-    def _delay_at(self, T: Array) -> Array:
+    def _peclet(self, T: Array) -> Array:
+        """The cells' Péclet number, at the points."""
         flow = self._flow
         diffusion = dot(flow, self._tensor.times(T, flow)).clip(1e-200)
-        peclet = self._passage * self._capacity(T) * dot(flow, flow) ** 2 / diffusion
+        return self._passage * self._capacity(T) * dot(flow, flow) ** 2 / diffusion
+
+    def _delay_at(self, T: Array) -> Array:
         # Below this, the difference that follows would be round-off.
-        peclet = peclet.clip(1e-3)
+        peclet = self._peclet(T).clip(1e-3)
         lean = 1 / np.tanh(peclet) if self._divergence is None else 1
         share = (lean - 1 / peclet).clip(0)
         if self._is_closed:
