@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
+from dataclasses import replace
 from os import PathLike
 from typing import Any, Self
 
@@ -34,6 +35,7 @@ from thinfem.studies.settings import Transient, checked_scheme, checked_step, ch
 from thinfem.studies.size import check_kept_times, explaining_memory_errors
 from thinfem.studies.specification import Specification
 from thinfem.studies.steady import run_steady
+from thinfem.studies.steering import Steering
 from thinfem.studies.time_scales import time_scales
 from thinfem.studies.transient import run_transient
 
@@ -256,6 +258,10 @@ class Model:
             probes=checked_probes(probes, self.mesh.dimension),
         )
         model = self._specification(petsc_options)
+        steering = None
+        if check and callback is not None:
+            steering = Steering(model, callback)
+            settings = replace(settings, callback=steering)
         setup = model.setup
         check_kept_times(self.mesh, self.degree, settings.kept)
         with ExitStack() as resources:
@@ -268,6 +274,8 @@ class Model:
                 setup.time_scales = time_scales(schedule, bool(settings.limits), resumed)
             problem = Problem(model, initial, settings.stepping, resources)
             result = run_transient(problem, initial, settings, files)
+            if steering is not None and steering.prevents_check(problem.discretisation.notices):
+                return result
             if check and result.time > 0:
                 from thinfem.studies.variants import check_transient
 

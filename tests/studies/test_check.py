@@ -159,6 +159,22 @@ def test_thick_cells_matter_in_a_long_run_only_for_its_pulses(gel, power, warned
     assert bool(result.warnings) == warned
 
 
+def test_a_run_whose_callback_steers_a_load_is_not_checked():
+    heater = {"power": 1.0}
+    model = tf.Model(tf.interval([0, 1]))
+    model.add(tf.Solid("domain", UNIT), tf.HeatSource("domain", power=lambda t: heater["power"]))
+
+    def controller(progress):
+        heater["power"] = float(progress.time < 0.4)
+
+    watched = model.transient(300, 1, step=0.25, check=True, callback=lambda progress: None)
+    assert watched.uncertainty["max temperature"] < 1e-9
+    with pytest.warns(tf.ModelWarning, match='steers HeatSource."domain"'):
+        steered = model.transient(300, 1, step=0.25, check=True, callback=controller)
+    assert not steered.uncertainty
+    assert steered.warnings
+
+
 def test_two_ranks_check_as_one_does(mpirun):
     script = """
         from manufactured import curved
