@@ -174,12 +174,22 @@ class Problem(Equations):
         self.options.warn_of_unused(self.discretisation.comm, self.discretisation.notices)
         record.statistics |= {} if self.newton is None else asdict(self.newton.work)
         record.statistics |= {**statistics, "seconds solving": time.perf_counter() - self._built}
+        if self.heat is not None:
+            self._judge_energy(self.heat)
         result = Result(record)
-        if self.heat is not None and not (error := result.energy.error) <= IMBALANCE:
-            self.discretisation.notices.warn(
-                f"The energy balance is off by {error:.1g} of the heat that flows, because "
-                "round-off swamps the flows. Lower any conductivity or conductance that is meant "
-                "to be perfect to a million times that of its neighbours."
-            )
         finished(result)
         return result
+
+    def _judge_energy(self, heat: Heat) -> None:
+        record = self.recorder.record
+        error = Result(record).energy.error
+        if error <= IMBALANCE:
+            return
+        if self.recorder.is_at_rest(heat):  # its flows are round-off, and so is their balance
+            record.snapshots[-1].totals["energy"] = np.zeros(4)
+            return
+        self.discretisation.notices.warn(
+            f"The energy balance is off by {error:.1g} of the heat that flows, because round-off "
+            "swamps the flows. Lower any conductivity or conductance that is meant to be perfect "
+            "to a million times that of its neighbours."
+        )

@@ -15,6 +15,7 @@ from thinfem.parts.discretisation import Discretisation
 from thinfem.results.extrema import Extrema
 from thinfem.results.layout import Record, Snapshot
 from thinfem.results.probes import Probes
+from thinfem.stepping.stillness import is_still
 from thinfem.studies.catalogue import describe
 from thinfem.studies.coils import CoilRecorder
 from thinfem.studies.columns import Moment, Sensors, column_sets, headings_of
@@ -54,6 +55,7 @@ class Recorder:
 
             self._flux = ShellFlux(discretisation.shells, heat)
 
+        self._last: Evaluation | None = None
         self._extrema = Extrema(layout)
         self.reached = np.full((2, len(discretisation.setup.subdomains)), -np.inf)
 
@@ -113,6 +115,7 @@ class Recorder:
         self._noted = self.moment(time, evaluation, outflow, energy)
         np.maximum(self.reached, self._noted.nodal_extremes, out=self.reached)
         self.append(self.row(self._noted)[None])
+        self._last = evaluation
         if evaluation is not None:
             self._coils.note(evaluation, -self.reached[1])
 
@@ -146,6 +149,12 @@ class Recorder:
             if discretisation.wires is not None:
                 fields["flow"][discretisation.wires.nodes] = self._currents.along_wires()
         return Snapshot(self._noted.time, fields, totals)
+
+    def is_at_rest(self, heat: Heat) -> bool:
+        """Whether no heat has been supplied, nothing has changed, and nothing flows."""
+        if self._last is None or self.record.snapshots[-1].totals["energy"][0]:
+            return False
+        return is_still(heat, self._last, self.reached)
 
     def _excursions(self) -> Iterator[tuple[float, float, Value, Subdomain]]:
         """For each end of each law's data: how far a subdomain went beyond it, and to which T."""

@@ -91,6 +91,22 @@ def test_a_small_disturbance_long_after_a_large_rise_is_followed():
     assert result.mean_temperature() == pytest.approx(801 - np.exp(-2), abs=0.01)
 
 
+def test_round_off_is_no_imbalance_where_nothing_flows():
+    x = np.linspace(0, 0.01, 7) ** 1.1
+    mesh = tf.join(tf.rectangle(x, x), tf.rectangle(x + 0.02, x), names=["warm", "cold"])
+    model = tf.Model(mesh).add(
+        tf.Solid("*", tf.Material(lambda T: 40 + T / 7, 1e6)),
+        tf.Convection("warm_xmin", 7, 351.3),
+        tf.Radiation("warm_xmax", 0, 250),
+        tf.Temperature("cold_xmax", 300),
+    )
+    steady = model.steady()
+    for result in (steady, model.transient(steady, 10)):
+        assert result.mean_temperature("warm") == pytest.approx(351.3, abs=1e-7)
+        assert not result.warnings
+        assert result.energy.error == 0
+
+
 def stays_cold_or_quenched(ambient):
     return tf.Model(tf.interval(np.linspace(0, 1, 5))).add(
         tf.Solid("domain", tf.Material(1e6)),
