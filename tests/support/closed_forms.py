@@ -6,11 +6,12 @@ Each takes a fineness, and gives the result with the exact values of some column
 import math
 
 import numpy as np
-from scipy.optimize import brentq
-from scipy.special import erf
+from scipy.integrate import cumulative_trapezoid
+from scipy.optimize import brentq, fsolve
+from scipy.special import erf, erfc
 
 import thinfem as tf
-from thinfem.verification.conduction import stefan_front
+from thinfem.cases import rotor as rotor_case
 
 CELSIUS = 273.15
 
@@ -106,6 +107,24 @@ def sphere(n, degree=2):
     return result, {"max temperature": 337.5, "mean temperature": 325}
 
 
+def melting_over_a_range():
+    """The drop of `stefan`'s liquid, in T = wall − drop erf(η), with η = x / √(4 k t / ρc).
+
+    Its melting range is a third zone with a higher capacity. Neumann's solution leaves that out,
+    which changes the heat by as much as the cells do.
+    """
+    ratio = math.sqrt(1 + 3.34e8 / 0.2 / 4.2e6)
+
+    def misfits(fronts):
+        liquid, solid = fronts
+        mushy = 0.2 * ratio / (erfc(ratio * liquid) - erfc(ratio * solid))
+        slopes = mushy * np.exp(-((ratio * fronts) ** 2))
+        beside = np.array([19.9 / erf(liquid), 4.9 / erfc(solid)]) * np.exp(-(fronts**2))
+        return np.log(slopes / beside)
+
+    return 19.9 / erf(fsolve(misfits, [0.31, 0.32], xtol=1e-12)[0])
+
+
 def stefan(n):
     ice = tf.Material(
         0.6, 4.2e6, volumetric_latent_heat=3.34e8, melting_point=CELSIUS, melting_range=0.2
@@ -114,7 +133,7 @@ def stefan(n):
     model = filled(mesh, ice, tf.Temperature("xmin", CELSIUS + 20))
     result = model.transient(CELSIUS - 5, 900, probes={"p": 0.004}, check=True)
     depth = 2 * math.sqrt(0.6 / 4.2e6 * 900)
-    drop = 20 / erf(stefan_front(900, 20, 5) / depth)
+    drop = melting_over_a_range()
     return result, {
         "temperature p": CELSIUS + 20 - drop * erf(0.004 / depth),
         "energy stored": 4 * 900 * 0.6 * drop / (math.sqrt(math.pi) * depth),
@@ -150,8 +169,64 @@ def coil_dump(n):
     return model.transient(4.2, 15.0, check=True), {"mean temperature": 4.2 + rise}
 
 
+def rotor(n):
+    model = rotor_case.build(rotor_case.geometry(size=16e-3 / n))
+    flow = rotor_case.POWER
+    return model.steady(check=True), {"heat flow rim": flow}
+
+
+def shell_patch(n):
+    cubes = [
+        tf.box(start + x, x, x, cell_type="tetrahedron")
+        for start, x in ((0, np.linspace(0, 0.01, 2 * n + 1)), (0.0103, np.linspace(0, 0.01, 4)))
+    ]
+    layers = [tf.Layer(tf.Material(0.2), 1e-4), tf.Layer(tf.Material(1), 2e-4)]
+    model = tf.Model(tf.join(*cubes, names=["a", "b"])).add(
+        tf.Solid("a", tf.Material(10)),
+        tf.Solid("b", tf.Material(40)),
+        tf.Shell("joint", layers, between=("a_xmax", "b_xmin")),
+        tf.Temperature("a_xmin", 400),
+        tf.Temperature("b_xmax", 300),
+    )
+    flux = 100 / (0.01 / 10 + 1e-4 / 0.2 + 2e-4 + 0.01 / 40)
+    exact = {"heat flow b_xmax": 1e-4 * flux, "max temperature b": 300 + flux * 0.01 / 40}
+    return model.steady(check=True), exact
+
+
+def coil_miits(n):
+    copper = tf.materials.copper(100)
+    model = filled(line(0, 1, 2 * n), copper, area=2e-5)
+    model.add(tf.Coil("bar", "domain", lambda t: 15e3 * np.exp(-t)))
+    T = np.geomspace(4.2, 400, 20_001)
+    integrand = copper.density * copper.specific_heat(T) * copper.electrical_conductivity(T)
+    miits = 2e-5**2 * cumulative_trapezoid(integrand, T, initial=0)
+    exact = np.interp(15e3**2 * (1 - math.exp(-0.6)) / 2, miits, T)
+    return model.transient(4.2, 0.3, tolerance=1e-3 / n, check=True), {"max temperature": exact}
+
+
+def normal_zone(n):
+    """The travelling wave of a source that switches on at 6.5 K, from its own exact profile."""
+    speed = math.sqrt(1e8 * 300 / 2.3) / 5e3
+    length = 300 / 5e3 / speed
+
+    def wave(x):
+        ahead = (x[0] - 0.02) / length
+        return 4.2 + 2.3 * np.where(ahead > 0, np.exp(-ahead.clip(0)), 1 - ahead)
+
+    cable = tf.Material(
+        300,
+        5e3,
+        electrical_conductivity=4e8**2 / 1e8,
+        critical_current_density=lambda T: np.where(T < 6.5, 8e8, 0),
+    )
+    model = filled(line(0, 0.06, 60 * n), cable, tf.HeatFlux("xmin", 300 * 2.3 / length))
+    model.add(tf.Coil("cable", "domain", 400, area=1e-6))
+    result = model.transient(wave, 5e-4, probes={"p": 0.025}, check=True)
+    return result, {"temperature p": float(wave(np.array([0.025 - speed * 5e-4])))}
+
+
 AT_ANY_DEGREE = [nafems_t3, nafems_t4, thermal_wave, cone, sphere, kohlrausch]
-LINEAR = [nafems_t2, stefan, boundary_layer, coil_dump]
+LINEAR = [nafems_t2, stefan, boundary_layer, coil_dump, rotor, shell_patch, coil_miits, normal_zone]
 
 
 def comparisons(problem, *arguments):

@@ -62,6 +62,12 @@ class Case:
     highest: float
     words: list = field(default_factory=list)
 
+    @property
+    def is_monotone(self):
+        """Neither upwinding nor the quadrature of a user's form keeps a layer within bounds."""
+        exempt = {"degree 2", "inside flow", "inside form", "left form"}
+        return exempt.isdisjoint(self.words)
+
     def solve(self, **changes):
         if self.options is None:
             return self.model.steady(**changes)
@@ -284,9 +290,7 @@ def random_case(seed):
     dimension = draw.kind("dimension", 2, 2, 3)
     degree = draw.kind("degree", 1, 1, 1, 2) if dimension == 2 else draw.kind("degree", 1)
     joint = draw.kind("joint", "fused", "fused", "contact", "shell")
-    steps = draw.kind(
-        "steps", "steady", "steady", "adaptive", "adaptive", "fixed", "fixed", "fixed"
-    )
+    steps = draw.kind("steps", "steady", "steady", "adaptive", "fixed", "fixed")
     kinds = ["nothing", "source", "source", "power", "voltage", "current", "reaction", "form"]
     inside = draw.kind("inside", *kinds, "stirring", "flow", *["coil"] * (steps != "steady"))
     draw.mesh = two_bodies(dimension, joint)
@@ -307,6 +311,8 @@ def random_case(seed):
     options = None
     if steps != "steady":
         options = {"end": draw.end, "step": draw.end / 10 if steps == "fixed" else None}
+    if steps == "adaptive":
+        options["tolerance"] = 4e-3  # so that the tighter solve has the default
     words = [f"from {draw.start:g} K by {draw.span:.3g} K", *draw.words]
     return Case(model, draw.start, draw.span, options, draw.lowest, draw.highest, words)
 
@@ -333,7 +339,7 @@ def faults_of(case):
         # Degree 1 has a maximum principle, up to the error of BDF2's steps.
         is_fixed = case.options is not None and case.options["step"]
         slack = (0.05 if is_fixed else 3e-3) * max(high - low, case.span)
-        if "degree 1" in case.words and (low < case.lowest - slack or high > case.highest + slack):
+        if case.is_monotone and (low < case.lowest - slack or high > case.highest + slack):
             faults.append(f"{low:g} to {high:g} K is beyond {case.lowest:g} to {case.highest:g} K")
         faults += _disagreement(case, result, max(high - low, 1e-6 * case.start))
     return faults, result
@@ -342,7 +348,7 @@ def faults_of(case):
 def _disagreement(case, result, span):
     """Compare with tighter steps; where there are none to tighten, with another linear solver."""
     adapts = case.options is not None and not case.options["step"]
-    changes = {"tolerance": 2e-4} if adapts else {"petsc_options": {"pc_type": "gamg"}}
+    changes = {"tolerance": 1e-3} if adapts else {"petsc_options": {"pc_type": "gamg"}}
     if case.options is not None and not adapts:
         changes["tolerance"] = 1e-5
     try:
