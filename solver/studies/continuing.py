@@ -42,14 +42,20 @@ def _lookup(comm: MPI.Comm, keys: Indices, values: Floats, wanted: Indices) -> F
     return found[len(keys) :]
 
 
-def _same_nodes(discretisation: Discretisation, old: Layout, field: Floats) -> Floats:
-    """The field at nodes that had the same unknown, subdomain and place. Collective."""
-    nodes, numbering = discretisation.nodes, discretisation.parts.numbering
+def _at_same_nodes(
+    discretisation: Discretisation,
+    old: Layout,
+    field: Floats,
+    unknown: Indices,
+    subdomain: Indices,
+    x: Floats,
+) -> Floats:
+    """The field at old nodes with given keys of unknowns, subdomains and places. Collective."""
     number_of = {about["label"]: index for index, about in enumerate(old.catalogue.subdomains)}
     was = np.array([number_of.get(it.label, -1) for it in discretisation.setup.subdomains])
-    keys = hash_key(numbering.fetch(numbering.keys, nodes.dof), was[nodes.subdomain])
+    keys = hash_key(unknown, was[subdomain])
     found = _lookup(discretisation.comm, old.key, np.column_stack([field, old.x]), keys)
-    same = np.abs(found[:, 1:] - nodes.x).max(axis=1) <= 1e-9 * discretisation.bodies.spacing
+    same = np.abs(found[:, 1:] - x).max(axis=1) <= 1e-9 * discretisation.bodies.spacing
     return np.where(same, found[:, 0], np.nan)
 
 
@@ -148,7 +154,9 @@ def carried_over(discretisation: Discretisation, maps: Maps | None, start: Resul
     field = start._rise("initial") + (old.catalogue.reference - discretisation.reference)
     real = nodes.subdomain != discretisation.setup.circuit
 
-    same = np.where(real, _same_nodes(discretisation, old, field), 0)
+    lookup = partial(_at_same_nodes, discretisation, old, field)
+    same = lookup(numbering.fetch(numbering.keys, nodes.dof), nodes.subdomain, nodes.x)
+    same = np.where(real, same, 0)
     if _same_layers(old, new) and not global_max(comm, np.isnan(same).any()):
         return same
     meshed = nodes.is_physical & discretisation.meshed[nodes.subdomain]
@@ -161,6 +169,10 @@ def carried_over(discretisation: Discretisation, maps: Maps | None, start: Resul
     _fill(discretisation, x, carrying.in_shells(start._probes, field, new, blend))
     _fill(discretisation, x, carrying.in_wires(old, field, new))
     if global_sum(comm, len(old.body.key) - len(new.body.key)) == 0:
+        if maps is not None and discretisation.wires is not None:
+            from thinfem.parts.wires.former_rings import from_ten_rings
+
+            _fill(discretisation, x, from_ten_rings(discretisation.wires, lookup))
         _fill(discretisation, x, np.where(nodes.is_physical, np.nan, same))
 
     # What the earlier model did not have starts like the body next to it.

@@ -119,7 +119,7 @@ def test_the_laws_of_the_wire_metals_reach_melting(metal):
     assert k(T) / (sigma(T) * T) == pytest.approx(2.44e-8, rel=0.05)  # Wiedemann and Franz
 
 
-def test_a_wire_has_eleven_unknowns_at_each_node_and_the_solver_no_negative_diagonal():
+def test_a_wire_has_six_unknowns_at_each_node_and_the_solver_no_negative_diagonal():
     mesh = slab("tetrahedron", 8 * RADIUS, 4)
     model = tf.Model(mesh).add(
         tf.Solid("domain", tf.Material(1, 1e6)),
@@ -128,6 +128,6 @@ def test_a_wire_has_eleven_unknowns_at_each_node_and_the_solver_no_negative_diag
     )
     linear = model.linearise(model.steady())
     block = linear.blocks.index("wires")
-    assert linear.conductance.getNestSubMatrix(block, block).size == (11 * 33, 11 * 33)
+    assert linear.conductance.getNestSubMatrix(block, block).size == (6 * 33, 6 * 33)
     for matrix in (linear._tangent.conductance, linear._tangent.capacity):
         assert matrix.getDiagonal().array.min() > 0

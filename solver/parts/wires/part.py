@@ -1,6 +1,7 @@
 """All wires as one part: their nodes, and conduction and capacity along them."""
 
 from contextlib import suppress
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from thinfem.base.errors import ModelError
 from thinfem.base.log import Notices
 from thinfem.base.types import Floats, Indices
 from thinfem.coupling.lines.circles import Circles, place_circles
+from thinfem.coupling.lines.ladders import Ladders
 from thinfem.coupling.lines.meshing import WireMesh, mesh_wires
 from thinfem.coupling.lines.paths import FIND, NO_WIRE, WirePath
 from thinfem.fem.cells import Cells
@@ -85,6 +87,25 @@ def _path(wire: Wire, mesh: Mesh, around: Surroundings, targets: list[Target | N
     )
 
 
+@dataclass(frozen=True)
+class RingNodes:
+    """Where the rings around this rank's wires store heat.
+
+    Attributes:
+        point: The coupling point of each ladder.
+        key: A name for it that does not depend on the partition.
+        nodes: From the wire's surface outwards, shape (n, rings).
+        ladders: Their places and cross-sections.
+        disc: The node that cancels what the mesh holds as well.
+    """
+
+    point: Indices
+    key: Indices
+    nodes: Indices
+    ladders: Ladders
+    disc: Indices
+
+
 class Wires:
     """Builds the wires' nodes, their conduction and their capacity. Collective.
 
@@ -101,6 +122,7 @@ class Wires:
         dofs: Its address.
         nodes: Its node in the parts.
         bonds: For each wire, the names of what its ends are bonded to, once they are.
+        rings: Those around the wires, once they are added to the heat equation.
     """
 
     def __init__(self, around: Surroundings, mesh: Mesh, heated: bool, notices: Notices) -> None:
@@ -117,6 +139,7 @@ class Wires:
         self.radius = np.array([wire.radius for wire in setup.wires])
         self.outer_radius = np.array([path.radius for path in self.paths])
         self.area = np.array([wire._area for wire in setup.wires])
+        self.rings: RingNodes | None = None
         self.bonds: list[list[str | None]] = []
         self.mesh, self.circles = self._placed(heated)
         self._add_nodes()

@@ -19,12 +19,18 @@ from thinfem.coupling.lines.images import Spans
 from thinfem.coupling.lines.ladders import RINGS, Ladders, ladders_of
 from thinfem.fem import boxes
 from thinfem.parts.parts import AxialLinks, Field, Links, Quadrature
-from thinfem.parts.wires.coatings import add_coatings, coating_cells
+from thinfem.parts.wires.coatings import add_coatings
 from thinfem.parts.wires.exchange import spans_in
-from thinfem.parts.wires.part import Wires
+from thinfem.parts.wires.part import RingNodes, Wires
 
 _SLICE = 0.55
 """A coupling point stands for this share of its length on each side, so that slices overlap."""
+
+# These tell the unknowns of one coupling point apart. Its coating counts from zero upwards.
+DISC_KEY = -1
+SURFACE_KEY = -2
+_MIRRORED_KEY = -3
+_RING_KEYS = np.r_[SURFACE_KEY, -4 - np.arange(RINGS)]
 
 
 @dataclass(frozen=True)
@@ -83,10 +89,8 @@ class _Rings:
         key = hash_key(wire_number, wires.number[points.node], points.zone, Salt.RING)
         self._key = key
         outside, _ = add_coatings(wires, points.node, self.length, points.x, key)
-        numbers = coating_cells(wires.around.setup)[0][wire[self.ringed], None] + np.arange(RINGS)
-        numbers = np.column_stack([np.full(len(key), -2), numbers])
-        self.dofs = parts.numbering.add(hash_key(key[:, None], numbers))
-        self.disc = parts.numbering.add(hash_key(key, -1))
+        self.dofs = parts.numbering.add(hash_key(key[:, None], _RING_KEYS))
+        self.disc = parts.numbering.add(hash_key(key, DISC_KEY))
         parts.both.constraints.add(self.dofs[:, 0], outside, 1.0)
         self.nodes = parts.add_nodes(self.dofs, points.zone[:, None], points.x[:, None])
         self.disc_nodes = parts.add_nodes(self.disc, points.zone, points.x)
@@ -169,7 +173,7 @@ class _Rings:
         delay = ((within / disc[:, None]) ** 2 * ladders.spans).sum(axis=1)
         conductance = -2 * np.pi * self.length / delay
         # The disc's equation enters with the opposite sign, so that its diagonal is positive.
-        mirrored = parts.numbering.add(hash_key(self._key, -3))
+        mirrored = parts.numbering.add(hash_key(self._key, _MIRRORED_KEY))
         constraints = parts.only["heat"].constraints
         constraints.add(mirrored, self.disc, 1.0, "trial")
         constraints.add(mirrored, self.disc, -1.0, "test")
@@ -189,6 +193,13 @@ class _Rings:
         self._feel_neighbours(field, spans, ladders)
         if field == "heat":
             self._store(ladders)
+            self.wires.rings = RingNodes(
+                np.flatnonzero(self.ringed),
+                self._key,
+                self.nodes[:, :-1],
+                ladders,
+                self.disc_nodes,
+            )
         else:
             level = self._links(self.disc_nodes[:, None], self.nodes[:, -1:], self.length)
             self._conduct(field, level)
