@@ -1,6 +1,7 @@
 """Reading Gmsh's .msh files."""
 
 import mmap
+import pickle
 import re
 import shutil
 from pathlib import Path
@@ -8,10 +9,13 @@ from tempfile import TemporaryDirectory
 
 from thinfem.base.errors import MeshError
 from thinfem.meshes.data import Source
-from thinfem.meshes.io.gmsh_model import extract, session
-from thinfem.meshes.io.msh_counts import check_counts
+from thinfem.meshes.io.gmsh_model import source_of
+from thinfem.meshes.io.gmsh_process import run_worker
 from thinfem.meshes.io.plain_msh import read_plain
 from thinfem.meshes.io.text import decoded, needs_recoding, plain_text
+
+_PATIENCE = 10.0  # Seconds for which Gmsh may be silent,
+_PATIENCE_PER_BYTE = 2e-6  # and more for a large file.
 
 
 def _header(path: Path) -> tuple[float, dict[tuple[int, int], str]]:
@@ -51,25 +55,20 @@ def _edited(path: Path) -> bool:
 
 
 def _through_gmsh(alias: Path, version: float, name: str) -> Source:
-    # Version 2 tags each element, but Gmsh spreads a tag over the element's whole entity, and
-    # other programs write one entity for everything. So the tags are read as the entities.
-    by_element = version < 3
-    # Converting the partitions of such a file would number those entities anew.
-    with session({"Mesh.SwitchElementTags": by_element, "Mesh.PartitionConvertMsh2": 0}) as gmsh:
-
-        def nodes_of(kind: int) -> int:
-            try:
-                return int(gmsh.model.mesh.getElementProperties(kind)[3])
-            except Exception:
-                raise MeshError(f"it has elements of the unknown type {kind}.") from None
-
-        check_counts(alias, nodes_of)
-        try:
-            gmsh.merge(str(alias))
-        except Exception as error:
-            reason = str(error).replace(str(alias), name) or "a count is too large for the memory"
-            raise MeshError(f"it is damaged. Gmsh reports: {reason}") from None
-        return extract(gmsh.model, by_element)
+    """The file as Gmsh reads it, in a process of its own. Messages call it by `name`."""
+    request = {"kind": "msh", "path": str(alias), "version": version, "name": name}
+    patience = _PATIENCE + _PATIENCE_PER_BYTE * alias.stat().st_size
+    with TemporaryDirectory() as folder:
+        outcome = run_worker(Path(folder), request, patience)
+        if not outcome.done and "stage" not in outcome.report:
+            raise MeshError(outcome.fault())
+        if not outcome.done:
+            raise MeshError(
+                "it is damaged, or too large for the memory: Gmsh crashed or stalled on it. "
+                "Save or copy it again."
+            )
+        with Path(folder, "arrays.pickle").open("rb") as file:
+            return source_of(pickle.load(file))
 
 
 def read_msh(path: Path) -> Source:

@@ -11,6 +11,7 @@ from thinfem.base.errors import MeshError
 from thinfem.base.signals import signals_preserved
 from thinfem.base.types import Array
 from thinfem.meshes.data import Block, Source
+from thinfem.meshes.io.gmsh_worker.arrays import Arrays, arrays_of
 from thinfem.meshes.shapes import rearranged
 
 _SHAPES = {"Point": "point", "Line": "interval"} | {
@@ -58,9 +59,9 @@ def session(options: dict[str, float] | None = None) -> Iterator[Any]:
                 gmsh.option.setNumber(name, value)
 
 
-def _layout(model: Any, kind: int) -> tuple[str, int, Array]:
+def _layout(properties: tuple[Any, ...]) -> tuple[str, int, Array]:
     """Shape, order and Basix reference coordinates of the nodes of a Gmsh element type."""
-    name, dimension, order, count, local, _ = model.mesh.getElementProperties(kind)
+    name, dimension, order, count, local, _ = properties
     shape = _SHAPES.get(name.split()[0])
     if shape is None:
         raise MeshError(f"it has elements of the kind {name!r}, which are not supported.")
@@ -85,23 +86,17 @@ def _row_finder(tags: Array) -> Callable[[Array], Array]:
     return lambda wanted: table[wanted]
 
 
-def extract(model: Any, entities_are_groups: bool = False) -> Source:
+def source_of(arrays: Arrays) -> Source:
     """The nodes and elements of a meshed Gmsh model, without the names of its groups."""
-    tags, coordinates, _ = model.mesh.getNodes(returnParametricCoord=False)
-    rows = _row_finder(np.asarray(tags, np.int64))
-    layouts = {kind: _layout(model, kind) for kind in model.mesh.getElementTypes()}
+    tags, points, kinds, elements = arrays
+    rows = _row_finder(tags)
+    layouts = {kind: _layout(properties) for kind, properties in kinds.items()}
     blocks = []
-    for dimension, entity in model.getEntities():
-        numbers = (
-            [entity] if entities_are_groups else model.getPhysicalGroupsForEntity(dimension, entity)
-        )
-        groups = tuple(abs(int(number)) for number in numbers if number)
-        for kind in model.mesh.getElementTypes(dimension, entity):
-            shape, order, reference = layouts[kind]
-            nodes = rows(model.mesh.getElementsByType(kind, entity)[1].view(np.int64))
-            nodes = rearranged(shape, order, reference, nodes.reshape(-1, len(reference)))
-            blocks.append(Block(shape, order, nodes, groups))
-    return Source(np.reshape(coordinates, (-1, 3)), blocks)
+    for kind, groups, node_tags in elements:
+        shape, order, reference = layouts[kind]
+        nodes = rearranged(shape, order, reference, rows(node_tags).reshape(-1, len(reference)))
+        blocks.append(Block(shape, order, nodes, groups))
+    return Source(points, blocks)
 
 
 @contextmanager
@@ -156,6 +151,6 @@ def from_builder(build: Callable[..., Any]) -> Source:
         for _, entity in model.getEntities(dimension) if dimension > 0 else []:
             if not len(model.mesh.getElementTypes(dimension, entity)):
                 raise MeshError(f"Gmsh made no cells in entity {entity} of dimension {dimension}.")
-        source = extract(model)
+        source = source_of(arrays_of(model))
         source.names = {group: model.getPhysicalName(*group) for group in model.getPhysicalGroups()}
         return source

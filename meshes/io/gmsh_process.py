@@ -11,7 +11,8 @@ from typing import Any
 
 from thinfem.base.errors import MeshError
 from thinfem.meshes.data import Source
-from thinfem.meshes.io.gmsh_files import read_msh
+from thinfem.meshes.io.gmsh_model import session, source_of
+from thinfem.meshes.io.gmsh_worker.arrays import arrays_of
 from thinfem.meshes.io.text import decoded
 
 _START = "import sys; sys.path.append(sys.argv[1]); from gmsh_worker.main import main; main()"
@@ -73,8 +74,11 @@ class Outcome:
 
     def source(self) -> Source:
         """The mesh that the worker saved, with its groups' whole names."""
-        source = read_msh(self.folder / "mesh.msh")
-        source.names |= {(dimension, tag): name for dimension, tag, name in self.report["names"]}
+        with session() as gmsh:
+            gmsh.merge(str(self.folder / "mesh.msh"))
+            source = source_of(arrays_of(gmsh.model))
+        for dimension, tag, name in self.report["names"]:
+            source.names[dimension, tag] = decoded(bytes.fromhex(name))
         return source
 
 

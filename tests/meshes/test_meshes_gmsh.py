@@ -8,6 +8,7 @@ import numpy as np
 import pint
 import pytest
 from gmsh_models import hybrid, saved, sizes
+from mesh_samples import MSH
 
 from thinfem import MeshError, ModelError
 from thinfem.meshes import Mesh, read_mesh, refine_near
@@ -377,6 +378,18 @@ def test_a_partitioned_file_keeps_its_groups(tmp_path, version):
         gmsh.write(str(tmp_path / "a.msh"))
     expected = {("region", "plate"): 2, ("boundary", "cooled"): 2}
     assert sizes(read_mesh(tmp_path / "a.msh")) == pytest.approx(expected)
+
+
+def test_a_file_on_which_gmsh_crashes_is_an_error(tmp_path):
+    text = MSH.replace("1 8 1 8\n", "").replace("0.0 0.0 0.0\n", "").replace("1.0 2.0 0.0", "1 0")
+    (tmp_path / "a.msh").write_text(text, "utf-8")
+    with pytest.raises(MeshError, match="it is damaged"):
+        read_mesh(tmp_path / "a.msh")
+
+
+def test_a_name_in_a_geo_file_may_be_in_a_windows_code_page(tmp_path):
+    (tmp_path / "a.geo").write_text(PLATE.replace("plate", "Kühler"), "cp1252")
+    assert read_mesh(tmp_path / "a.geo").regions == ("Kühler",)
 
 
 @pytest.mark.parametrize("wrong", range(7))

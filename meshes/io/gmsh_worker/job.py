@@ -21,6 +21,14 @@ class GmshFailure(Exception):
     """Gmsh has logged an error."""
 
 
+def _name_bytes(group: tuple[int, int]) -> bytes:
+    """A group's name as the script spelled it, which need not be UTF-8."""
+    try:
+        return str(gmsh.model.getPhysicalName(*group)).encode()
+    except UnicodeDecodeError as error:
+        return bytes(error.object)
+
+
 class Job:
     """The request in a folder, and a report that is kept on disk in case Gmsh ends the process."""
 
@@ -71,13 +79,8 @@ class Job:
         for name, value in options.items():
             gmsh.option.setNumber(f"Mesh.{name}", value)
         gmsh.write(str(self.folder / "mesh.msh"))
-        names = []
-        for group in gmsh.model.getPhysicalGroups():
-            try:
-                names.append([*group, gmsh.model.getPhysicalName(*group)])
-            except UnicodeDecodeError:
-                continue  # The package decodes this one from the file.
-        self.report(names=names)
+        groups = gmsh.model.getPhysicalGroups()
+        self.report(names=[[*group, _name_bytes(group).hex()] for group in groups])
 
     def _log_size(self) -> int:
         return (self.folder / "log.txt").stat().st_size

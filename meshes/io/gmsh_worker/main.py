@@ -8,6 +8,7 @@ import gmsh
 
 from .cad import mesh_cad
 from .job import GmshFailure, Job, Refusal
+from .msh import load_msh
 
 
 def _mesh_geo(job: Job) -> None:
@@ -49,7 +50,7 @@ def main() -> None:
     # Errors are logged, since an exception from the threaded meshing loops would abort Gmsh.
     gmsh.option.setNumber("General.AbortOnError", 1)
     try:
-        {"geo": _mesh_geo, "cad": mesh_cad}[job.request["kind"]](job)
+        {"geo": _mesh_geo, "cad": mesh_cad, "msh": load_msh}[job.request["kind"]](job)
         job.report(done=True)
     except Refusal as refusal:
         job.report(refusal=str(refusal))

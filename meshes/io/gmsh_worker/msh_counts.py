@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from thinfem.base.errors import MeshError
+from .job import Refusal
 
 _INT, _SIZE, _DOUBLE = 4, 8, 8  # Bytes in a binary file.
 
@@ -43,8 +43,8 @@ class _Cursor:
         return stated
 
 
-def _too_many(section: str, stated: int, what: str) -> MeshError:
-    return MeshError(
+def _too_many(section: str, stated: int, what: str) -> Refusal:
+    return Refusal(
         f"it is damaged: its ${section} section states {stated:,} {what}, which it is too short "
         "to hold. Save or copy it again."
     )
@@ -81,7 +81,7 @@ def _elements(cursor: _Cursor, nodes_of: Callable[[int], int]) -> None:
 
 
 def check_counts(path: Path, nodes_of: Callable[[int], int]) -> None:
-    """Raise MeshError for such a count. `nodes_of` gives the nodes of each Gmsh element type."""
+    """Refuse such a count. `nodes_of` gives the nodes of each Gmsh element type."""
     with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as text:
         header = re.search(rb"\$MeshFormat\s+(\S+)\s+(\d)\s+(\d)\s(.?)", text[:65536])
         if header is None:
