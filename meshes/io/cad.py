@@ -108,8 +108,14 @@ def _whole_copy(path: Path, folder: Path) -> Path:
     """The file, or a copy of it in plain UTF-8, once it is seen to be complete."""
     form = FORMATS[path.suffix.lower()]
     raw = path.read_bytes()
+    plain = raw
     if needs_recoding(path) or (form != "iges" and decoded(raw).encode() != raw):
-        raw = plain_text(path).encode()
+        plain = plain_text(path).encode()
+    if form == "brep":
+        # OpenCASCADE finds nothing in a file whose heading ends in a blank.
+        plain = re.sub(rb"(CASCADE Topology.*?)[ \t]+(?=\r?\n)", rb"\1", plain, count=1)
+    if plain != raw:
+        raw = plain
         path = folder / path.name
         path.write_bytes(raw)
     start, end = _FRAMES[form]

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 from xml.etree import ElementTree
 
@@ -17,6 +18,7 @@ from thinfem.base.types import Array, Floats, Indices
 from thinfem.meshes.data import Block, Source, by_label
 from thinfem.meshes.io.choosing import chosen_mesh
 from thinfem.meshes.io.labelled import MOST_ITEMS
+from thinfem.meshes.io.text import needs_recoding, plain_text
 from thinfem.meshes.io.vtk_cells import Tagged, gmsh_names, grouped, vtk_block
 from thinfem.meshes.shapes import DIMENSION, lattice, rearranged
 from thinfem.meshes.topology import components
@@ -31,16 +33,14 @@ _TYPES = {
     "prism": (13, 26, 32, 73),
     "pyramid": (14, 27, None),
 }
-_EMPTY, _VERTEX, _POLY_VERTEX, _POLY_LINE, _STRIP, _POLYGON, _PIXEL, _VOXEL = (
-    0,
-    1,
-    2,
-    4,
-    6,
-    7,
-    8,
-    11,
-)
+_EMPTY = 0
+_VERTEX = 1
+_POLY_VERTEX = 2
+_POLY_LINE = 4
+_STRIP = 6
+_POLYGON = 7
+_PIXEL = 8
+_VOXEL = 11
 _ALONG_AXES = {_PIXEL: ("quadrilateral", 4), _VOXEL: ("hexahedron", 8)}
 _HIGHEST_ORDER = 12
 _HIDDEN = 32  # The bit of vtkGhostType that blanks a cell.
@@ -71,6 +71,19 @@ def _errors_raised() -> Iterator[None]:
     ):
         reason = (fault[1] or fault[2]).strip().rstrip(".")
         raise MeshError(f"it is truncated or damaged. VTK reports: {reason}.")
+
+
+@contextmanager
+def _as_vtk_writes(path: Path) -> Iterator[Path]:
+    """The file, or a copy in plain UTF-8 if it is text that an editor has saved otherwise."""
+    text = plain_text(path) if needs_recoding(path) else ""
+    if not text or re.search(r'(?im)^BINARY|encoding="raw"', text):
+        yield path
+        return
+    with TemporaryDirectory() as folder:
+        copy = Path(folder, path.name)
+        copy.write_text(re.sub(r"\A<\?xml.*?\?>\s*", "", text), encoding="utf-8")
+        yield copy
 
 
 def _piece_sizes(path: Path) -> list[int]:
@@ -278,8 +291,9 @@ def read_vtk(path: Path, tags: list[str], name: str | None) -> Source:
     arrays: list[dict[str, Array]] = []
     names: dict[tuple[int, int], str] = {}
     for file in _files(path, name):
-        stated = _piece_sizes(file)
-        grid = _grid(file)
+        with _as_vtk_writes(file) as readable:
+            stated = _piece_sizes(readable)
+            grid = _grid(readable)
         if not (count := grid.GetNumberOfPoints()):
             continue
         for part in _cells(grid):

@@ -65,6 +65,12 @@ def test_files_without_names_give_numbered_solids(tmp_path, name, unit):
     assert volumes == pytest.approx([6e-9, 2e-9 * np.pi], rel=1e-4, abs=0)
 
 
+def test_the_lines_of_a_brep_file_may_end_in_blanks(tmp_path):
+    path = drawn(tmp_path / "a.brep", {"": (0, 0, 0, 1, 2, 3)})
+    path.write_text(path.read_text().replace("\n", "  \n"))
+    assert sizes(tf.read_mesh(path, size=3))["region", "solid_1"] == pytest.approx(6)
+
+
 def test_a_flat_drawing_gives_a_2d_mesh(tmp_path):
     faces = {n: lambda occ, x=x: occ.addRectangle(x, 0, 0, 1, 2) for x, n in enumerate("ab")}
     mesh = tf.read_mesh(drawn(tmp_path / "a.step", faces))

@@ -233,6 +233,15 @@ def test_a_file_that_is_not_read_is_told_why(tmp_path, name, text, message):
         read(tmp_path, name, text)
 
 
+@pytest.mark.parametrize("name", ["a.vtk", "a.vtu"])
+@pytest.mark.parametrize(("encoding", "newline"), [("utf-16", "\r\n"), ("utf-8-sig", "\r")])
+def test_a_vtk_file_may_be_saved_by_an_editor(tmp_path, name, encoding, newline):
+    path = tmp_path / name
+    meshio.Mesh(CORNERS, [("hexahedron", [range(8)])]).write(path, binary=False)
+    path.write_text(path.read_text(), encoding, newline=newline)
+    assert sizes(tf.read_mesh(path))["region", "domain"] == pytest.approx(6)
+
+
 def test_a_file_that_the_user_has_open_is_not_called_damaged(tmp_path):
     path = exodus(tmp_path / "a.exo", CORNERS, "HEX8", [range(1, 9)], [1], hdf5=True)
     with h5py.File(path):
