@@ -200,7 +200,9 @@ class Iteration:
     def _limited(self) -> Floats:
         heat = self._heat
         contraction = self._contraction
-        limited = self._workspace.limiter(self._evaluation, self._update, contraction.size)
+        limited = self._workspace.limiter(
+            self._evaluation, self._update, contraction.size, self._may_ignite
+        )
         if contraction.count > PATIENCE and not contraction.is_noise:
             limited = limited * self._damping(limited, contraction.rate, self._jacobian.is_fresh)
         if self._may_ignite and not heat.storage.linear:

@@ -53,7 +53,7 @@ class Damping:
 
 
 class Limiter:
-    """Limits each node's update by itself."""
+    """Limits each node's update."""
 
     def __init__(self, heat: Heat) -> None:
         self._heat = heat
@@ -68,7 +68,9 @@ class Limiter:
             for index, (_, lo, hi) in heat.storage.melting.items()
         ]
 
-    def __call__(self, evaluation: Evaluation, update: Floats, size: float) -> Floats:
+    def __call__(
+        self, evaluation: Evaluation, update: Floats, size: float, may_ignite: bool
+    ) -> Floats:
         """What may be taken of an update whose largest entry is `size`. Collective."""
         heat = self._heat
         reference = heat.discretisation.reference
@@ -78,6 +80,11 @@ class Limiter:
         if not self._melting and size < LARGEST_FALL * (reference - dip):
             return update
         room = np.maximum(np.abs(reference + x), LEAST_ROOM * (reference + peak) or 1.0)
+        if may_ignite:
+            # A cold heater's update can be a thousand times its room, and its neighbours' are in
+            # proportion. Cut one by one, they would all warm as fast as the heater, and ignite.
+            excess = global_max(heat.comm, (update / room).max(initial=1))
+            update = update / excess
         limited = update.clip(-LARGEST_FALL * room, room)
         for nodes, low, high in self._melting:
             # From outside, the latent heat is invisible: stop just within its range.

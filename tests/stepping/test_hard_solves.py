@@ -131,3 +131,21 @@ def test_a_direct_solver_takes_over_the_current_too():
     result = model.steady()
     assert result.unknowns > 40_000
     assert result.voltage("xmax") == pytest.approx(2.0, rel=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore:The mesh is too coarse")
+def test_a_cold_heater_does_not_ignite_its_neighbour_within_one_long_step():
+    def heater_on_cable(source):
+        mesh = tf.interval([0, 1e-4, 2e-4, 3e-4, 1e-3], regions={"heater": lambda x: x[0] < 2e-4})
+        mesh = mesh.with_region("cable", lambda x: x[0] > 2e-4, exclusive=True)
+        model = tf.Model(mesh).add(
+            tf.Solid("heater", tf.Material(0.005, lambda T: 30 * T**3)),
+            tf.Solid("cable", tf.Material(100, 1e3)),
+            tf.HeatFlux("xmin", 1e5),
+            tf.HeatSource("cable", source),
+        )
+        return model.transient(1.9, 1e-3, step=1e-3).max_temperature("cable")
+
+    unheated = heater_on_cable(0)
+    assert unheated < 3
+    assert heater_on_cable(lambda T: 1e8 * np.clip(T - 5, 0, 1)) == pytest.approx(unheated, 1e-4)
