@@ -47,7 +47,7 @@ class Settings:
         quick: Whether to run everything once, and to leave out the largest sizes.
         against: The Python of an environment with another version of thinfem, to compare with.
         devices: Those that `krylov` and `growth` take.
-        cpu: Whether to run on one rank and report CPU time, for a machine that is not idle.
+        cpu: Whether to report the CPU time of a rank instead of the wall time, for a machine that is not idle.
     """
 
     quick: bool = False
@@ -82,7 +82,6 @@ def run(
     ranks: int, *arguments: Any, repeats: int = 1, python: str = sys.executable
 ) -> dict[str, Any]:
     """The figures of a workload with "wall", its whole process; the median of some runs."""
-    ranks = 1 if SETTINGS.cpu else ranks
     launcher = shutil.which("mpirun", path=f"{Path(python).parent}:{os.environ['PATH']}")
     command = [launcher, "-n", ranks] * (ranks > 1) + [python, HERE / "workloads.py"]
     repeats = 1 if SETTINGS.quick else repeats
@@ -95,7 +94,9 @@ def run(
             raise SystemExit(f"{arguments} failed:\n{done.stdout}{done.stderr}")
         *text, last = done.stdout.splitlines()
         figures = json.loads(last)
-        runs.append({**figures, "wall": figures["CPU"] if SETTINGS.cpu else wall, "text": text})
+        runs.append(
+            {**figures, "wall": figures["CPU"] / ranks if SETTINGS.cpu else wall, "text": text}
+        )
     return sorted(runs, key=lambda figures: figures["wall"])[repeats // 2]
 
 
@@ -347,7 +348,7 @@ if __name__ == "__main__":
     parser.add_argument("--quick", action="store_true", help="one run each, and no large sizes")
     parser.add_argument("--against", metavar="PYTHON", help="one that has another thinfem")
     parser.add_argument("--devices", default=",".join(SETTINGS.devices), help="for krylov, growth")
-    parser.add_argument("--cpu", action="store_true", help="one rank, and CPU time")
+    parser.add_argument("--cpu", action="store_true", help="CPU time, for a busy machine")
     given = parser.parse_args()
     SETTINGS = Settings(given.quick, given.against, tuple(given.devices.split(",")), given.cpu)
     if given.cpu:

@@ -5,97 +5,14 @@ from typing import Any
 
 import numpy as np
 from petsc4py import PETSc
-from scipy import sparse
 
 from thinfem.algebra.freeing import return_freed_memory
 from thinfem.algebra.maps import Map
+from thinfem.algebra.sums import Sum
 from thinfem.base.parallel import global_max
-from thinfem.base.types import Array, Floats, Indices, Matrix
+from thinfem.base.types import Array, Matrix
 
 _CONSTRAINED = -2
-
-
-MANY_TERMS = 8
-"""Beyond this, as with many statements, the small terms are added up first."""
-
-LARGE_TERMS = 4
-"""Those that are then left as they are."""
-
-
-class _Sum:
-    """Adds sparse matrices into one whose pattern stays, so that symbolic work is done once."""
-
-    def __init__(self, count: int) -> None:
-        self._count = count
-        self.starts: Indices = np.zeros(count + 1, np.int32)
-        self.columns: Indices = np.zeros(0, np.int32)
-        self._known: list[tuple[Indices, Indices, Indices]] = []
-
-    def _is_whole(self, term: Matrix) -> bool:
-        return _has_pattern(term, self.starts, self.columns)
-
-    def _places(self, term: Matrix) -> Indices | None:
-        """Where a term's entries lie in the sum, if all do."""
-        for starts, columns, places in self._known:
-            if _has_pattern(term, starts, columns):
-                return places
-        shape = self._count, self._count
-        numbers = np.arange(1, len(self.columns) + 1, dtype=self.starts.dtype)
-        rows = np.repeat(np.arange(self._count, dtype=np.int32), np.diff(term.indptr))
-        found = sparse.csr_array((numbers, self.columns, self.starts), shape)[rows, term.indices]
-        return found - 1 if found.all() else None
-
-    def _grow(self, terms: list[Matrix]) -> None:
-        shape = self._count, self._count
-        patterns = [(self.columns, self.starts), *((it.indices, it.indptr) for it in terms)]
-        patterns.sort(key=lambda pattern: len(pattern[0]))
-        whole = sparse.csr_array(shape, dtype=bool)
-        for columns, starts in patterns:
-            whole += sparse.csr_array((np.ones(len(columns), bool), columns, starts), shape)
-        whole.sort_indices()
-        self.starts, self.columns = whole.indptr, whole.indices
-        self._known = []
-        if self._is_whole(terms[0]):  # then one copy will do
-            self.starts, self.columns = terms[0].indptr, terms[0].indices
-
-    def of(self, terms: list[Matrix], spare: int) -> tuple[Floats, bool]:
-        """The entries of a sum and some `spare` zeros, and whether the pattern had to grow."""
-        terms = sorted((term for term in terms if term.nnz), key=lambda term: -term.nnz)
-        if len(terms) > MANY_TERMS:
-            small = [term.tocoo() for term in terms[LARGE_TERMS:]]
-            data, row, column = (
-                np.hstack([getattr(term, name) for term in small])
-                for name in ("data", "row", "col")
-            )
-            merged = sparse.csr_array((data, (row, column)), (self._count, self._count))
-            terms = [*terms[:LARGE_TERMS], merged]
-        entries = self._added(terms, spare) if len(self.columns) or not terms else None
-        if entries is not None:
-            return entries, False
-        self._grow(terms)
-        entries = self._added(terms, spare)
-        assert entries is not None
-        return entries, True
-
-    def _added(self, terms: list[Matrix], spare: int) -> Floats | None:
-        """The entries of the sum, unless some lie outside the pattern."""
-        entries = np.zeros(len(self.columns) + spare)
-        known = []
-        for term in terms:
-            if self._is_whole(term):
-                entries[: term.nnz] += term.data
-                continue
-            places = self._places(term)
-            if places is None:
-                return None
-            np.add.at(entries, places, term.data)
-            known.append((term.indptr, term.indices, places))
-        self._known = known
-        return entries
-
-
-def _has_pattern(matrix: Matrix, starts: Indices, columns: Indices) -> bool:
-    return np.array_equal(columns, matrix.indices) and np.array_equal(starts, matrix.indptr)
 
 
 class Operator:
@@ -118,7 +35,7 @@ class Operator:
         numbers[free] = 1 + self._first + np.arange(len(free))
         self._columns, self._rows = (_copied(to_nodes, numbers) for to_nodes in (trial, test))
         self._maps, self._free = (trial, test), free
-        self._sum = _Sum(trial.rows.shape[0])
+        self._sum = Sum(trial.rows.shape[0])
         self._blocks: Any = None
         self._from_product = 0  # how many entries pass through P and R
         self.matrix: Any = None
@@ -131,21 +48,18 @@ class Operator:
 
     def update(self, terms: list[Matrix] | Matrix) -> None:
         """Set the matrix from the sum of this rank's. Collective."""
-        terms = terms if isinstance(terms, list) else [terms]
-        values, grown = self._sum.of(terms, self._from_product)
-        count = len(self._sum.columns)
+        grown = self._sum.take(terms if isinstance(terms, list) else [terms])
         if global_max(self.comm, grown) or self.matrix is None:
-            del values  # the rebuild is the peak of memory
             return_freed_memory(self.comm, self.size)
             self._rebuild()
-            values = self._sum.of(terms, self._from_product)[0]
+        values = self._sum.entries(spare=self._from_product)
         if self._blocks is not None:
             self._constrained_values[:] = values[self._constrained]
             self._blocks.stateIncrease()
             self._blocks.getDiagonalBlock().stateIncrease()
             trial, test = self._factors
             test.matMatMult(self._blocks, trial, result=self._product)
-            values[count:] = self._product.getValuesCSR()[2]
+            values[len(self._sum.columns) :] = self._product.getValuesCSR()[2]
         self.matrix.setValuesCOO(values)
 
     def destroy(self) -> None:

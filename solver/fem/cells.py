@@ -20,8 +20,11 @@ def stretch(tangents: Array) -> Array:
         return np.ones(tangents.shape[:-2])
     if count == 1:
         return norm(tangents[..., 0, :])
-    normal = np.cross(tangents[..., 0, :], tangents[..., 1, :])
-    return norm(normal) if count == 2 else np.abs(dot(normal, tangents[..., 2, :]))
+    a, b, *c = np.moveaxis(tangents, (-2, -1), (0, 1))
+    normal = a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+    if count == 2:
+        return np.sqrt(normal[0] ** 2 + normal[1] ** 2 + normal[2] ** 2)
+    return np.abs(normal[0] * c[0][0] + normal[1] * c[0][1] + normal[2] * c[0][2])
 
 
 def reciprocal(tangents: Array) -> Array:
@@ -128,10 +131,12 @@ class Cells:
     def tangents(self, at: Array) -> Array:
         """Jacobians at the same reference points, shape (cells, points or 1, directions, 3)."""
         corners = self.corners
-        edges = (corners[:, 1:] - corners[:, :1])[:, None]
+        edges = corners[:, 1:] - corners[:, :1]
         if self.affine:
-            return edges
-        return elements.slopes(self.shape, self.order, at, True)[:, :, 1:] @ edges
+            return edges[:, None]
+        # One large product is many times faster than a small one for each cell.
+        slopes = elements.slopes(self.shape, self.order, at, True)[:, :, 1:]
+        return np.moveaxis(np.tensordot(slopes, edges.T, (2, 1)), 3, 0)
 
     def place_each(self, at: Array) -> Array:
         """The image of one reference point in each cell."""
