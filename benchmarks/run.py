@@ -47,7 +47,7 @@ class Settings:
         quick: Whether to run everything once, and to leave out the largest sizes.
         against: The Python of an environment with another version of thinfem, to compare with.
         devices: Those that `krylov` and `growth` take.
-        cpu: Whether to report the CPU time of a rank instead of the wall time, for a machine that is not idle.
+        cpu: Whether to report the CPU time of a rank, for a machine that is not idle.
     """
 
     quick: bool = False

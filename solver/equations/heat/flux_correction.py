@@ -8,13 +8,15 @@ So such a flux is limited by how far its ends still are from the bounds. It stay
 nodes, which conserves energy, and it is untouched wherever the mesh resolves the field.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 from mpi4py import MPI
 from scipy import sparse
 
 from thinfem.algebra.keys import hash_key
 from thinfem.algebra.numbering import KeyedReduction
-from thinfem.base.arrays import sum_by
+from thinfem.base.arrays import Columns, sum_by
 from thinfem.base.parallel import global_sum
 from thinfem.base.types import Floats, Indices, Mask, Matrix
 
@@ -29,6 +31,31 @@ ROUND_OFF = 1e-9
 
 type Limits = tuple[Floats, Floats]
 """For each node, the potentials at the lower and the upper bound; infinite where there is none."""
+
+
+@dataclass(frozen=True)
+class _Edges(Columns):
+    """Some edges at one state.
+
+    Attributes:
+        cold: The node at the colder end.
+        warm: That at the other.
+        weight: The matrix's entry.
+        span: The difference of the potential.
+        above: What it may be, by the colder end's distance above the lower bound.
+        below: Likewise, by the warmer end's below the upper bound.
+    """
+
+    cold: Indices
+    warm: Indices
+    weight: Floats
+    span: Floats
+    above: Floats
+    below: Floats
+
+    @property
+    def room(self) -> Floats:
+        return np.minimum(self.above, self.below)
 
 
 class UphillEdges:
@@ -53,10 +80,9 @@ class UphillEdges:
             ends = np.sort([keys[upper.row], keys[upper.col]], axis=0)
             whole = KeyedReduction(comm, hash_key(*ends))(whole)
         uphill = whole[:, 0] > ROUND_OFF * whole[:, 1]
-        # Each is listed in both directions, of which only that from cold to warm can be limited.
-        self._cold = np.r_[upper.row[uphill], upper.col[uphill]].astype(np.intp)
-        self._warm = np.r_[upper.col[uphill], upper.row[uphill]].astype(np.intp)
-        self._weight = np.tile(upper.data[uphill], 2)
+        self._first = upper.row[uphill].astype(np.intp)
+        self._second = upper.col[uphill].astype(np.intp)
+        self._weight = upper.data[uphill]
         self._fixed = np.flatnonzero(is_fixed)
         self.count = int(global_sum(comm, uphill.sum()))
 
@@ -66,38 +92,39 @@ class UphillEdges:
         room[self._fixed] = np.inf
         return room
 
-    def _limited(self, potential: Floats, limits: Limits) -> tuple[Indices, Floats, Floats, Floats]:
-        """The limited edges, what each spans, and the room at its colder and its warmer end."""
+    def _limited(self, potential: Floats, limits: Limits) -> _Edges:
+        """The edges that span more than one of their ends has room for."""
         above = self._room(potential - limits[0])
         below = self._room(limits[1] - potential)
-        half = len(self._cold) // 2
-        span = potential.take(self._warm[:half]) - potential.take(self._cold[:half])
+        # Most edges are far from the bounds, and one cheap test leaves them out.
         room = np.minimum(above, below)
-        least = np.minimum(room.take(self._cold[:half]), room.take(self._warm[:half]))
-        near = np.flatnonzero(np.abs(span) >= least)
-        edges = near + half * (span.take(near) <= 0)
-        span = np.abs(span.take(near))
-        above = above.take(self._cold.take(edges))
-        below = below.take(self._warm.take(edges))
-        limited = np.flatnonzero(span >= np.minimum(above, below))
-        return edges.take(limited), span.take(limited), above.take(limited), below.take(limited)
+        difference = potential.take(self._second) - potential.take(self._first)
+        least_room = np.minimum(room.take(self._first), room.take(self._second))
+        near = np.flatnonzero(np.abs(difference) >= least_room)
+        first = self._first.take(near)
+        second = self._second.take(near)
+        difference = difference.take(near)
+        cold = np.where(difference > 0, first, second)
+        warm = first + second - cold
+        weight = self._weight.take(near)
+        edges = _Edges(cold, warm, weight, np.abs(difference), above.take(cold), below.take(warm))
+        return edges[np.flatnonzero(edges.span >= edges.room)]
 
     def losses(self, potential: Floats, limits: Limits) -> Floats:
         """What the correction adds to each node's losses."""
-        edges, span, above, below = self._limited(potential, limits)
-        returned = self._weight.take(edges) * (span - np.minimum(above, below))
+        edges = self._limited(potential, limits)
+        returned = edges.weight * (edges.span - edges.room)
         count = len(potential)
-        given = sum_by(self._warm.take(edges), returned, count)
-        return given - sum_by(self._cold.take(edges), returned, count)
+        return sum_by(edges.warm, returned, count) - sum_by(edges.cold, returned, count)
 
     def jacobian(self, potential: Floats, limits: Limits) -> Matrix:
         """Its derivative with respect to the potential."""
-        edges, _, above, below = self._limited(potential, limits)
-        cold = self._cold.take(edges)
-        warm = self._warm.take(edges)
-        weight = self._weight.take(edges)
-        follows = np.minimum(above, below) > 0
-        by_cold_end = above <= below
+        edges = self._limited(potential, limits)
+        cold = edges.cold
+        warm = edges.warm
+        weight = edges.weight
+        follows = edges.room > 0
+        by_cold_end = edges.above <= edges.below
         by_cold = -weight * (1 + REACH * (follows & by_cold_end))
         by_warm = weight * (1 + REACH * (follows & ~by_cold_end))
         rows = np.concatenate([warm, warm, cold, cold])
