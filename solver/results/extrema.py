@@ -1,4 +1,4 @@
-"""The maxima of a result's field that lie between its nodes."""
+"""The maxima of a result's field that lie between its nodes, or under the feet of wires."""
 
 from dataclasses import dataclass
 
@@ -26,6 +26,34 @@ class Summits(Columns):
         return cls(np.zeros(0, int), np.zeros(0), np.zeros((0, 3)), np.zeros(0, np.int64))
 
 
+class Feet:
+    """The ends of wires on this rank, as points of the parts that they stand on.
+
+    A foot is usually smaller than a cell, so the nodes of those parts miss its temperature.
+    """
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+        feet = [
+            (wire, number, subdomain)
+            for wire, about in enumerate(layout.catalogue.wires)
+            for number, subdomain in about.get("feet", [])
+        ]
+        wire, number, subdomain = np.array(feet, np.int64).reshape(-1, 3).T
+        is_last = (number > 0).astype(int)
+        wanted, keys = (wire << 32) + number - is_last, layout.wires.key
+        here = np.isin(wanted, keys)
+        order = np.argsort(keys)
+        segment = order[np.searchsorted(keys, wanted[here], sorter=order)]
+        self._node = layout.wires.cells.nodes[segment, is_last[here]]
+        self._subdomain = subdomain[here]
+
+    def of(self, field: Floats) -> Summits:
+        """A field's values there."""
+        layout, node = self._layout, self._node
+        return Summits(self._subdomain, field[node], layout.x[node], layout.key[node])
+
+
 class Extrema:
     """Searches this rank's cells, faces and shells above degree 1. It never communicates."""
 
@@ -44,6 +72,7 @@ class Extrema:
             for cells, nodes in tables
             if cells.degree > 1 and cells.shape != "point" and len(nodes)
         ]
+        self._feet = Feet(layout)
         physical = np.flatnonzero(layout.is_physical)
         self._physical = physical[np.argsort(layout.subdomain[physical], kind="stable")]
         self._subdomains, self._starts = np.unique(
@@ -51,12 +80,15 @@ class Extrema:
         )
 
     def at_nodes(self, field: Floats) -> Floats:
-        """For each subdomain, the highest nodal value, and the negative of the lowest."""
+        """For each subdomain, the highest value at a node or foot, and minus the lowest."""
         found = np.full((2, len(self._layout.catalogue.subdomains)), -np.inf)
         values = field.take(self._physical)
         if len(values):
             found[0, self._subdomains] = np.maximum.reduceat(values, self._starts)
             found[1, self._subdomains] = -np.minimum.reduceat(values, self._starts)
+        if len(feet := self._feet.of(field)):
+            np.maximum.at(found[0], feet.subdomain, feet.value)
+            np.maximum.at(found[1], feet.subdomain, -feet.value)
         return found
 
     def summits(self, field: Floats, known: Floats) -> Summits:

@@ -29,7 +29,8 @@ class Catalogue:
             nodes through the thickness (depths as shares, slot_media, levels). Layer nodes start at
             the side that carries the shell's mesh; `reversed` says whether that is the second.
         wires: For each wire: name, medium, radius, and the number in its keys, which is its
-            place in this list unless given.
+            place in this list unless given. Any `feet` pair a node's number along it with a
+            subdomain that has its temperature.
         terminals: For each terminal: name or None, label, groups, media, and whether it is
             `joined` into one unknown.
         statements: A label and a description of each statement.

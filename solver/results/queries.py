@@ -13,7 +13,7 @@ from thinfem.base.roll_call import roll_call
 from thinfem.base.types import Array, Floats
 from thinfem.meshes.groups import matching
 from thinfem.results.coils import CoilResult, coil_result
-from thinfem.results.extrema import Extrema, Summits
+from thinfem.results.extrema import Extrema, Feet, Summits
 from thinfem.results.history import History
 from thinfem.results.layout import Record
 from thinfem.results.names import index_of, subdomains_named, terminals_named
@@ -181,13 +181,17 @@ class Queries:
 
     @cached_property
     def _summits(self) -> dict[int, Summits]:
-        """The maxima between this rank's nodes: of the rise under 1, of its negative under -1."""
+        """The maxima off this rank's nodes: of the rise under 1, of its negative under -1."""
         rise = self._snapshot.fields["rise"]
+        feet = Feet(self._layout)
         if self._layout.body.cells.degree == 1:
-            return {sign: Summits.none() for sign in (1, -1)}
+            return {1: feet.of(rise), -1: feet.of(-rise)}
         extrema = Extrema(self._layout)
         highest, lowest = extrema.at_nodes(rise)
-        return {1: extrema.summits(rise, highest), -1: extrema.summits(-rise, lowest)}
+        return {
+            1: Summits.joined([feet.of(rise), extrema.summits(rise, highest)]),
+            -1: Summits.joined([feet.of(-rise), extrema.summits(-rise, lowest)]),
+        }
 
     def _candidates(self, sign: int, name: Any, who: str, kind: str | None) -> Summits:
         """The points of this rank at which the rise of a part, times a sign, may be highest."""

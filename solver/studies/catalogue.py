@@ -46,7 +46,8 @@ def _shells(discretisation: Discretisation) -> list[dict[str, Any]]:
 
 def _wire_entries(discretisation: Discretisation) -> list[dict[str, Any]]:
     setup, wires = discretisation.setup, discretisation.wires
-    all_bonds = [] if wires is None else wires.bonds
+    if wires is None:
+        return []
     return [
         {
             "name": wire.name,
@@ -54,9 +55,12 @@ def _wire_entries(discretisation: Discretisation) -> list[dict[str, Any]]:
             "number": int(number),
             "radius": wire.radius,
             "bonds": bonds,
+            "feet": feet,
             "surface": setup.surfaces.get(wire),
         }
-        for wire, number, bonds in zip(setup.wires, setup.wire_numbers, all_bonds, strict=True)
+        for wire, number, bonds, feet in zip(
+            setup.wires, setup.wire_numbers, wires.bonds, wires.feet, strict=True
+        )
     ]
 
 

@@ -19,6 +19,10 @@ def test_the_module_is_within_3_percent_of_its_metal_meshed_finely(capsys):
     assert "top metal and emitter" in capsys.readouterr().out
 
 
+def test_cells_of_five_wire_radii_find_the_peak_under_the_feet():
+    assert power_module.figures(power_module.build().steady()) == pytest.approx(MESHED, rel=0.02)
+
+
 def test_cells_of_ten_wire_radii_give_the_same_voltage():
     """The die alone takes 1.5 V, so this holds the film, the feet and the wires to an eighth."""
     assert power_module.build(2e-3).steady().voltage("C") == pytest.approx(MESHED[0], rel=0.012)

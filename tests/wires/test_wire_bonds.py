@@ -1,5 +1,7 @@
 """What the ends of wires are bonded to."""
 
+import warnings
+
 import numpy as np
 import pytest
 from bond_models import COPPER, DIE, GEL, METAL, OXIDE, SIGMA, fed, random_landing, stack
@@ -40,7 +42,8 @@ def test_a_terminal_under_a_thin_die_does_not_hold_the_end_on_top():
 
 def test_a_wire_that_lies_on_the_metal_bonds_to_it(die):
     path = [(2e-3, 0, THICK), (0, 0, THICK), (-1e-3, 0, 1e-3)]
-    result = fed(die, POWER_DIE, tf.Wire("wire", path, THICK, METAL)).steady()
+    with pytest.warns(tf.ModelWarning, match="end it at the heel"):
+        result = fed(die, POWER_DIE, tf.Wire("wire", path, THICK, METAL)).steady()
     assert result.wire("wire").bonds == ("metal", "zmax")
 
 
@@ -200,3 +203,41 @@ def test_three_ranks_find_the_same_bonds_on_random_stacks(mpirun):
         alone = random_landing(seed)
         assert found["currents"] == pytest.approx(alone["currents"], rel=1e-6, abs=1e-12)
         assert found["rise"] == pytest.approx(alone["rise"], rel=1e-5, abs=1e-9)
+
+
+def stitched(*wires):
+    """The voltage of wires from the top of the gel to a die with a shell of metal."""
+    mesh = stack({"die": 150e-6}).with_boundary("top", of="die", touching="gel")
+    metal = tf.Shell("metal", [tf.Layer(METAL, 4e-6)], on="top")
+    return fed(mesh, {"die": DIE}, metal, *wires).steady().voltage("zmax")
+
+
+@pytest.mark.parametrize("bonds", [(None, None), ("metal", "metal"), (None, "metal")])
+def test_two_wires_that_end_at_one_point_stand_on_one_foot(bonds):
+    """Between one terminal and one foot, two equal wires have half the resistance of one."""
+    one, other = (
+        tf.Wire(name, [(0, 0, 0), (x, 0, 1e-3)], 50e-6, METAL, bonds=(bond, None))
+        for name, x, bond in zip(("one", "other"), (1e-3, -1e-3), bonds, strict=True)
+    )
+    ohms = np.sqrt(2) * 1e-3 / (SIGMA * np.pi * 50e-6**2)
+    assert stitched(one) - stitched(one, other) == pytest.approx(ohms / 2, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    "path",
+    [
+        [(-3, 0, 1), (-1, 0, 0.05), (0, 0, 0.5), (1, 0, 0.05)],
+        [(-3, 0, 1), (-1, 0, 0.05), (-0.7, 0, 0.05)],
+    ],
+    ids=["stitch", "wedge"],
+)
+def test_a_wire_that_rests_on_a_conductor_between_its_ends_gets_a_warning(path):
+    path = 1e-3 * np.array(path)
+    words = r'touches Shell\("metal"\).* at \(-0.001, 0, 5e-05\) m'
+    with pytest.warns(tf.ModelWarning, match=words):
+        stitched(tf.Wire("wire", path, 50e-6, METAL))
+    clear = path.copy()
+    clear[1, 2] = 60e-6
+    with warnings.catch_warnings(action="error", category=tf.ModelWarning):
+        stitched(tf.Wire("wire", clear, 50e-6, METAL))
+        stitched(tf.Wire("wire", path, 45e-6, METAL, coating=tf.Layer(OXIDE, 5e-6)))

@@ -178,3 +178,38 @@ def test_a_wire_that_passes_through_a_meshed_film_makes_contact_with_it(lean):
         result = model.steady()
     radius = 50e-6 * (1 + np.hypot(1, lean / HEIGHT)) / 2
     assert result.voltage("zmax") == pytest.approx(SHEET * np.log(0.5394 * SIDE / radius), rel=0.05)
+
+
+@pytest.mark.parametrize(("cells", "degree"), [(5, 1), (9, 1), (4, 2)])
+def test_the_peak_of_a_body_is_that_under_a_foot_in_cells_of_any_size(cells, degree, tmp_path):
+    """A disc on a half space rises by P / (4 k r). The film on it is too thin to matter."""
+    x = np.linspace(-2e-3, 2e-3, cells + 1)
+    mesh = tf.box(x, x, x - 2e-3)
+    model = tf.Model(mesh, degree).add(
+        tf.Solid("domain", tf.Material(25)),
+        tf.Shell("pad", [tf.Layer(tf.Material(25), 1e-8)], on="zmax"),
+        tf.Wire("wire", [(1e-4, 0, 1e-3), (1e-4, 0, 0)], 12.5e-6, METAL),
+        tf.HeatSource("wire", power=0.01),
+        tf.Convection("wire", 1e-9, 300),
+        tf.Temperature([*SIDES, "zmin"], 300),
+    )
+    for result in (model.steady(output=tmp_path), tf.load(tmp_path)):
+        for name in ("pad", "domain"):
+            assert result.max_temperature(name) - 300 == pytest.approx(8, rel=0.02)
+        assert result.history["max temperature domain"][-1] == result.max_temperature("domain")
+        assert result.hot_spot("domain").point == pytest.approx((1e-4, 0, 0))
+
+
+def test_a_body_behind_a_barrier_does_not_take_the_peak_of_the_foot():
+    """With no barrier at all it would rise by P / (4 k r), which is 0.5 K."""
+    model = tf.Model(stack({"barrier": 10e-6, "base": 1e-3})).add(
+        tf.Solid("gel", tf.Material(1e-6)),
+        tf.Solid("barrier", tf.Material(1)),
+        tf.Solid("base", tf.Material(100)),
+        tf.Wire("wire", [(0, 0, 0), (0, 0, 5e-4)], 50e-6, METAL),
+        tf.HeatSource("wire", power=0.01),
+        tf.Temperature("zmin", 300),
+    )
+    result = model.steady()
+    assert result.max_temperature("base") - 300 < 0.5
+    assert result.max_temperature("barrier") == result.wire("wire").temperature[0]

@@ -218,13 +218,13 @@ def _surroundings(
     # Faceted surfaces leave slits between bodies that touch.
     slit = np.maximum(foot[wire], shell_gap)
     lost = outside & ~in_air[wire] & ((stop - start > slit) | (stop - start > lengths[wire] / 2))
-    middle = chords((passages.start + passages.stop)[lost] / 2)
+    exits = chords(passages.start[lost])
     points = np.flatnonzero(lengths[wire_at(even)] == 0)
     astray = points[sampler.zones(chords.points[points]) == OUTSIDE]
     _refuse_outside(
         paths,
         np.r_[wire[lost], wire_at(even[astray])],
-        np.vstack([middle, chords.points[astray]]),
+        np.vstack([exits, chords.points[astray]]),
         sampler,
     )
     return np.where(in_foot, OUTSIDE, passages.zone), outside & in_air[wire]

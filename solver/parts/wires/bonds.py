@@ -4,7 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from thinfem.base.arrays import norm, unit
+from thinfem.algebra.keys import hash_key
+from thinfem.base.arrays import first_of_each, unit
 from thinfem.base.errors import ModelError
 from thinfem.base.parallel import allgather_rows
 from thinfem.base.types import Indices, Mask
@@ -17,6 +18,7 @@ from thinfem.parts.wires.contacts import LEAK, Contacts, find_contacts
 from thinfem.parts.wires.feet import add_feet
 from thinfem.parts.wires.names import name_of
 from thinfem.parts.wires.part import Wires
+from thinfem.parts.wires.touching import warn_of_touching
 
 NOTHING = -1
 
@@ -27,8 +29,12 @@ _WEAK = 0.1
 """Around a joint, a body with less than this share of the wire's conductivity takes no foot."""
 
 
-def _join(wires: Wires) -> Indices:
-    """Make joined ends copies of their hosts' nodes. Gives the wire that each end meets, or -1."""
+def _join(wires: Wires) -> tuple[Indices, Indices]:
+    """Make joined ends copies of their hosts' nodes.
+
+    Returns:
+        For each end, the wire that it meets or -1; and its host's address, or else its own.
+    """
     mesh, comm = wires.mesh, wires.parts.comm
     hosted = np.flatnonzero(np.isin(mesh.joints[:, 0], mesh.wire))
     guests, hosts = allgather_rows(
@@ -42,7 +48,7 @@ def _join(wires: Wires) -> Indices:
     # An end on which others end meets the first of those.
     first_guest = dict(zip(hosts[::-1].tolist(), guests[::-1] // 2, strict=True))
     visited = np.array([first_guest.get(dof, NOTHING) for dof in dofs.tolist()], np.int64)
-    return np.where(joined, mesh.joints[number, 0], visited)
+    return np.where(joined, mesh.joints[number, 0], visited), np.where(joined, host[number], dofs)
 
 
 def _refuse_out_of_reach(wires: Wires, missed: Mask) -> None:
@@ -91,31 +97,31 @@ def _warn_of_loose_ends(wires: Wires, loose: Mask, contacts: Contacts) -> None:
         )
 
 
-def _warn_of_pierced_shells(wires: Wires, contacts: Contacts) -> None:
-    """Tell of wires that pass through a conducting shell other than at a foot on it."""
-    around, mesh = wires.around, wires.mesh
-    subdomains = around.setup.subdomains
-    conducts = np.array([it.kind == "layer" and it.conducts for it in subdomains])
-    if around.shells is None or not conducts.any():
-        return
-    first = mesh.segments.node
-    layers = around.shells.pierce((mesh.x[first], mesh.x[first + 1]))
-    layers = layers[conducts[layers.subdomain]]
-    start, wire = first[layers.ray], mesh.wire[first[layers.ray]]
-    x = mesh.x[start] + layers.entry[:, None] * unit(mesh.x[start + 1] - mesh.x[start])
-    # The two ends of a wire follow each other.
-    end = np.searchsorted(mesh.ends.number, 2 * wire)[:, None] + np.arange(2)
-    distance = norm(mesh.ends.x[end] - x[:, None]) / wires.outer_radius[wire, None]
-    at_foot = np.where(contacts.shell[end] == layers.shell[:, None], NAMED_REACH, 1e-3) >= distance
-    rows = np.column_stack([wire, layers.shell, x])[~at_foot.any(axis=1)]
-    rows = allgather_rows(around.comm, rows[np.lexsort(rows.T[::-1])])
-    for _, shell, *place in rows[:1]:
-        wires.warn(
-            np.unique(rows[:, 0]).astype(int),
-            f"it passes through {around.setup.interfaces[int(shell)]._label} at "
-            f"({', '.join(f'{value:.4g}' for value in place)}) m, which conducts, but is not "
-            "bonded to it. If they touch, end the wire on the shell and start another there.",
-        )
+def _shared(wires: Wires, dofs: Indices, contacts: Contacts, facing: Mask) -> Mask:
+    """The ends that stand on the foot of another, as the two halves of a stitch do. Collective.
+
+    Of joined ends on one surface, that of the thickest wire has the foot.
+
+    Args:
+        wires: The part.
+        dofs: For each end, its address or that of the node to which it is joined.
+        contacts: What each end meets.
+        facing: The ends that could have a foot.
+    """
+    comm, number = wires.parts.comm, wires.mesh.ends.number
+    rows = np.column_stack([number, dofs, contacts.subdomain])[facing]
+    theirs, joint, subdomain = allgather_rows(comm, rows).T
+    place = hash_key(joint, subdomain)[: len(theirs)]
+    kept = first_of_each(place, -wires.radius[theirs // 2], theirs)
+    return facing & ~np.isin(number, theirs[kept])
+
+
+def _note_feet(wires: Wires, end: Indices, subdomain: Indices) -> None:
+    """Tell all ranks which subdomains have the temperature of which of this rank's ends."""
+    node = wires.mesh.ends.node[end]
+    rows = np.column_stack([wires.mesh.wire[node], wires.number[node], subdomain])
+    for wire, number, under in allgather_rows(wires.parts.comm, rows).tolist():
+        wires.feet[wire].append([number, under])
 
 
 def _names(wires: Wires, subdomain: Indices) -> list[list[str | None]]:
@@ -142,7 +148,7 @@ def add_bonds(wires: Wires, fields: Iterable[Field]) -> list[list[str | None]]:
         return [[None, None] for _ in wires.paths]
     wire = ends.number // 2
     own, radius = wires.subdomain[wire], wires.outer_radius[wire]
-    partner = _join(wires)
+    partner, joint = _join(wires)
     contacts = find_contacts(around, ends, radius, own, wires.targets)
     targets = [wires.targets.get(number) for number in ends.number.tolist()]
     stated = np.array([it is not None for it in targets], bool)
@@ -155,6 +161,7 @@ def add_bonds(wires: Wires, fields: Iterable[Field]) -> list[list[str | None]]:
     # An end face that lies on the outside of the material around it has nothing to bond to.
     ahead = ends.x + 0.5 * radius[:, None] * unit(ends.x - ends.behind)
     facing = touches & ~to_wire & ~(contacts.embedded & (around.sampler.zones(ahead) == OUTSIDE))
+    facing &= ~_shared(wires, joint, contacts, facing)
     held, active = {}, {}
     for field in fields:
         held[field] = _holding(wires, field, contacts, stated)
@@ -165,7 +172,7 @@ def add_bonds(wires: Wires, fields: Iterable[Field]) -> list[list[str | None]]:
         idle = (held[field] != NOTHING) | (contacts.embedded & weak & (partner != NOTHING))
         active[field] = facing & ~idle & (conductivity[contacts.subdomain] > 0)
     rows = np.flatnonzero(np.any(list(active.values()), axis=0))
-    add_feet(
+    foot, under = add_feet(
         around,
         contacts[rows],
         ends.number[rows],
@@ -173,6 +180,7 @@ def add_bonds(wires: Wires, fields: Iterable[Field]) -> list[list[str | None]]:
         wires.radius[wire[rows]],
         {field: mask[rows] for field, mask in active.items()},
     )
+    _note_feet(wires, rows[foot], under)
 
     floor = contacts.embedded * LEAK * around.electrical[own].clip(max=1e10)
     on_conductor = around.electrical[contacts.subdomain] > floor
@@ -190,5 +198,5 @@ def add_bonds(wires: Wires, fields: Iterable[Field]) -> list[list[str | None]]:
     )
     loose = live & (bonded == NOTHING)
     _warn_of_loose_ends(wires, loose & ~around.setup.mask(Voltage, Current)[own], contacts)
-    _warn_of_pierced_shells(wires, contacts)
+    warn_of_touching(wires, contacts)
     return _names(wires, np.where(live | (bonded != NOTHING), bonded, for_heat))

@@ -26,7 +26,7 @@ _DIRECTIONS = 24
 _OBLIQUE = 1.25
 """Rays are so many radii long. One of them then reaches any plane within a radius."""
 
-_TOUCH = 1.02
+TOUCH = 1.02
 """An end within so many radii of a face touches it. A wire that lies on a pad is one away."""
 
 _STAND_OFF = 1e-4
@@ -139,7 +139,7 @@ def find_contacts(
     in_sight = passed[np.arange(len(strata)) - strata.number] == 0
     entry = start.reshape(-1, 3)[strata.ray] + strata.distance[:, None] * direction
     height = np.where(approach, 0, dot(ends.x[end] - entry, strata.normal).clip(0))
-    met = foreign & ~leading & (approach | in_sight) & (height <= _TOUCH * touch[end])
+    met = foreign & ~leading & (approach | in_sight) & (height <= TOUCH * touch[end])
     np.minimum.at(contacts.clearance, end[met], height[met])
 
     conductivity = around.electrical[subdomain]

@@ -32,6 +32,9 @@ _EDGE = 1.43
 """An edge at d doubles the resistance beyond 2 d, where its image lies. Counting the spokes that
 are left gives the same if each ends this many times sooner than it does."""
 
+_FILM = 0.1
+"""Layers are mere films on one whose first radius has over ten times their resistance."""
+
 _NUDGE = 1e-3
 _NEGLIGIBLE = 2e-3
 """A layer with a smaller share in a foot's conductance gets no link of its own."""
@@ -103,6 +106,19 @@ def _shares(stacks: Stacks, distance: Floats, fall: Floats) -> Floats:
     return shares / shares.sum(axis=(1, 2), keepdims=True)
 
 
+def _level_layers(stacks: Stacks, prints: Footprints, landed: Mask) -> tuple[Indices, Indices]:
+    """Pairs of a foot and a subdomain under it, which is bonded or lies beneath mere films."""
+    conductivity = stacks.conductivity[:, 0].clip(1e-100)
+    thickness = stacks.thickness[:, 0]
+    covering = np.zeros(thickness.shape)
+    covering[:, 1:] = np.cumsum(thickness / conductivity, axis=1)[:, :-1]
+    is_level = covering <= _FILM * thickness.clip(max=1) / conductivity
+    layers = prints.layers.apply(lambda column: column[:, 0, : thickness.shape[1]])
+    is_solid = (layers.subdomain != OUTSIDE) & (layers.thickness > 0)
+    foot, layer = np.nonzero(landed[:, None] & is_level & is_solid)
+    return foot, layers.subdomain[foot, layer]
+
+
 def _crowding(table: Floats, prints: Footprints, radius: Floats) -> Floats:
     """What is added to the fall within the circle because the surface ends along some spokes."""
     reach = np.sort(prints.reach, axis=1)
@@ -156,7 +172,7 @@ def add_feet(
     end: Indices,
     radius: Floats,
     active: dict[Field, Mask],
-) -> None:
+) -> tuple[Indices, Indices]:
     """Link ends to their contacts. Collective.
 
     Two links in series make up a foot. The first holds what the mesh leaves out, and with it the
@@ -170,10 +186,14 @@ def add_feet(
         end: The addresses of those.
         radius: Of their wires.
         active: For each field, the feet that conduct.
+
+    Returns:
+        Pairs of a foot and a subdomain whose top has that foot's temperature.
     """
     parts, comm = around.parts, around.comm
+    level = np.zeros(0, int), np.zeros(0, int)
     if not global_max(comm, len(feet)):
-        return
+        return level
     prints = place_feet(around, feet, radius)
     end_number = 2 * around.setup.wire_numbers[number // 2] + number % 2
     keys = hash_key(end_number, np.arange(2, 5)[:, None], Salt.FOOT)
@@ -196,6 +216,8 @@ def add_feet(
             network.constraints.add(np.stack([middle, far])[:, ~conducts], end[~conducts], 1.0)
 
         stacks = _stacks(around, field, prints, radius)
+        if field == "heat":
+            level = _level_layers(stacks, prints, conducts & ~feet.embedded)
         table = falls(stacks)
         fall = fall_at(table, read_at)
         shares = _shares(stacks, read_at, fall)
@@ -226,3 +248,4 @@ def add_feet(
         their_conductance = allgather_rows(comm, (conducts & ~perfect) * radius / second)[other]
         factor = conducts[own] * missed * their_conductance
         network.constraints.add(near[own, None], their_drop, factor[:, None] * [-1, 1], "trial")
+    return level

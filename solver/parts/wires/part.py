@@ -1,7 +1,7 @@
 """All wires as one part: their nodes, and conduction and capacity along them."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,6 +26,9 @@ _STEFAN_BOLTZMANN = 5.67e-8
 
 _GLOWING = 2000.0
 """The temperature in K up to which a wire in air is resolved, if it has no melting point."""
+
+_PICOMETRE = 12
+"""Ends whose coordinates agree to so many decimals lie at one point."""
 
 _FEWEST_FIN_LENGTHS = 8
 """A wire in air is resolved as if it had at least so many, since its cooling may grow in time."""
@@ -87,6 +90,24 @@ def _path(wire: Wire, mesh: Mesh, around: Surroundings, targets: list[Target | N
     )
 
 
+def _with_stitches(paths: list[WirePath], targets: dict[int, Target]) -> list[WirePath]:
+    """Join an end that names its bond to an earlier one at the same point, unless they disagree."""
+    names = {end: it.name for end, it in targets.items()}
+    first_at: dict[tuple[float, ...], int] = {}
+    joined = list(paths)
+    for end in range(2 * len(paths) if targets else 0):
+        wire, side = divmod(end, 2)
+        point = paths[wire].points[-side].round(_PICOMETRE)
+        earlier = first_at.setdefault(tuple(point), end)
+        start, stop = joined[wire].hosts
+        if (start, stop)[side] != NO_WIRE or earlier // 2 == wire or targets[end].holds:
+            continue
+        if names.get(earlier, names[end]) == names[end]:
+            hosts = (start, earlier // 2) if side else (earlier // 2, stop)
+            joined[wire] = replace(joined[wire], hosts=hosts)
+    return joined
+
+
 @dataclass(frozen=True)
 class RingNodes:
     """Where the rings around this rank's wires store heat.
@@ -122,6 +143,7 @@ class Wires:
         dofs: Its address.
         nodes: Its node in the parts.
         bonds: For each wire, the names of what its ends are bonded to, once they are.
+        feet: For each wire, pairs of a node's number and a subdomain that has its temperature.
         rings: Those around the wires, once they are added to the heat equation.
     """
 
@@ -131,15 +153,17 @@ class Wires:
         self.parts = around.parts
         self.notices = notices
         self.targets = targets_of(setup)
-        self.paths = [
+        paths = [
             _path(wire, mesh, around, [self.targets.get(2 * number + side) for side in (0, 1)])
             for number, wire in enumerate(setup.wires)
         ]
+        self.paths = _with_stitches(paths, self.targets)
         self.subdomain = np.array([setup.subdomains_of[wire][0] for wire in setup.wires])
         self.radius = np.array([wire.radius for wire in setup.wires])
         self.outer_radius = np.array([path.radius for path in self.paths])
         self.area = np.array([wire._area for wire in setup.wires])
         self.rings: RingNodes | None = None
+        self.feet: list[list[list[int]]] = [[] for _ in setup.wires]
         self.bonds: list[list[str | None]] = []
         self.mesh, self.circles = self._placed(heated)
         self._add_nodes()
