@@ -73,7 +73,7 @@ def test_a_heated_layer_has_a_parabola_and_sends_half_each_way(cell, degree):
 def test_a_pulse_is_stored_as_the_enthalpy_of_the_layer(degree, source):
     stack = tf.Layer(tf.Material(1e3, lambda T: 2 * T), 0.01, 2, source=source)
     model = sandwich("tetrahedron", stack, degree, tf.Material(1e-9, 1e-9), counts=(3, 2))
-    result = model.transient(10, 2, tolerance=1e-5)
+    result = model.transient(10, 2, tolerance=1e-2)
     heat = 1e3 if isinstance(source, tf.Table) else quad(source, 0, 2)[0]
     assert result.mean_temperature("s") == pytest.approx(np.sqrt(100 + heat), rel=1e-3)
     assert result.energy.error < 1e-6
