@@ -126,7 +126,7 @@ class Balance:
         """An update of the free rises, shifted so that `conserve` should find nothing to do."""
         heat = self._heat
         direction = np.abs(evaluation.x[heat.free])
-        slopes = self._jacobian.total_slopes()
+        slopes = self._jacobian.total_slopes(evaluation.state)
         sums = [evaluation.residual[heat.free].sum() + slopes @ update, slopes @ direction]
         defect, slope = global_sum(heat.comm, np.array(sums))
         if not abs(defect) < LARGEST_SHIFT * tolerance * slope:
@@ -154,7 +154,8 @@ class Balance:
             if shift:
                 slope = (defect - last_defect) / shift
             else:
-                slope = global_sum(heat.comm, self._jacobian.total_slopes() @ direction)
+                slopes = self._jacobian.total_slopes(evaluation.state)
+                slope = global_sum(heat.comm, slopes @ direction)
             if not abs(defect) < LARGEST_SHIFT * tolerance * slope:
                 break
             shift = -defect / slope

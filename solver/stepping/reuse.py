@@ -173,11 +173,14 @@ class Jacobian:
             if alpha * PRECONDITIONER_STEP_RATIO < self._preconditioned_alpha:
                 alpha /= STEPS_AHEAD
             self._renew(replace(state, stage=replace(stage, alpha=alpha)), restrain=False)
+        self._heat.linearise(state)
+        self._hand_over(stage, self._storage_gap(state))
+
+    def _storage_gap(self, state: State) -> Floats:
+        """By how much `alpha` times the capacity has grown since the Jacobian was taken."""
         kept = self.state
         assert kept is not None
-        self._heat.linearise(state)
-        gap = stage.alpha * state.capacity - kept.stage.alpha * kept.capacity
-        self._hand_over(stage, gap)
+        return state.stage.alpha * state.capacity - kept.stage.alpha * kept.capacity
 
     def _renew(self, state: State, restrain: bool) -> None:
         """Take a new Jacobian, and a new preconditioner unless the last one serves for it."""
@@ -250,8 +253,12 @@ class Jacobian:
             raise self._product.error
         return solution
 
-    def total_slopes(self) -> Floats:
-        """How the sum of the free residuals changes with each free rise, but for nonlocal terms."""
+    def total_slopes(self, state: State) -> Floats:
+        """How the sum of the free residuals changes with each free rise, but for nonlocal terms.
+
+        Conduction adds next to nothing to that sum, so with the storage taken at the given state
+        it is accurate even where the Jacobian is old.
+        """
         if self._column_sums is None:
             sums, ones = self.operator.matrix.createVecs()
             ones.set(1)
@@ -259,9 +266,7 @@ class Jacobian:
             self._column_sums = sums.array_r.copy()
             sums.destroy()
             ones.destroy()
-        gap = self._product.storage_gap
-        if gap is None:
-            return self._column_sums
+        gap = self._storage_gap(state)
         stored: Floats = self._heat.maps.trial.back(gap * self._free_weights)[self._heat.free]
         return self._column_sums + stored
 
