@@ -35,6 +35,9 @@ def direct_options(
     wants_mumps = size > MUMPS_FROM[dimension] and PETSc.Sys.hasExternalPackage("mumps")
     if wants_mumps or (ranks > 1 and not repeated):
         options |= {"pc_factor_mat_solver_type": "mumps", "mat_mumps_icntl_14": 60}
+    elif dimension > 1 and PETSc.Sys.hasExternalPackage("metis"):
+        # With shells or wires, PETSc's own dissection makes a factorisation several times slower.
+        options["pc_factor_mat_ordering_type"] = "metisnd"
     if repeated:
         inner = {f"redundant_{name}": value for name, value in options.items()}
         return {"pc_type": "redundant", **inner}
