@@ -15,6 +15,7 @@ _OCTAVES = -10, 24
 _PER_OCTAVE = 2048
 _DROPPED_BITS = 41  # of a float's 52, which leaves those that count the steps of an octave
 _ACCURACY = 2e-7
+_FEW_NODES = 200  # for which a search takes less than the look-up's own overhead
 
 
 def _octave(T: float) -> int:
@@ -124,7 +125,7 @@ class Tabulated:
 
     def _find(self, rise: Array) -> Array:
         """The piece of each rise. A table of the leading bits of T is far faster than a search."""
-        if len(rise) < 1000 or self.law.table is not None:
+        if len(rise) < _FEW_NODES or self.law.table is not None:
             return self._knots.searchsorted(rise)
         bucket = (rise + self._reference).view(np.int64) >> _DROPPED_BITS
         piece = self._buckets.take(bucket - self._first_bucket, mode="clip")
@@ -206,10 +207,23 @@ class NodalLaw:
             for index, (heat, low, high) in (latent or {}).items()
         ]
         self.linear = not latent and not any(law and "T" in law.depends for law in laws)
+        self._last: tuple[Array, tuple[Array, Array]] | None = None
 
     def __call__(self, rise: Array) -> tuple[Array, Array]:
-        """The integral from the reference, and its derivative."""
-        integral, value = self._fixed * rise, self._fixed if self.linear else self._fixed.copy()
+        """The integral from the reference, and its derivative.
+
+        Several terms and their Jacobians ask at the same rises, so the last answer is kept. Neither
+        it nor the rises may be changed in place.
+        """
+        if self.linear:
+            return self._fixed * rise, self._fixed
+        if self._last is None or self._last[0] is not rise:
+            self._last = rise, self._integrate(rise)
+        return self._last[1]
+
+    def _integrate(self, rise: Array) -> tuple[Array, Array]:
+        integral = self._fixed * rise
+        value = self._fixed.copy()
         for nodes, table in self._varying:
             integral[nodes], value[nodes] = table(rise[nodes])
         for nodes, capacity, low, high in self._melting:

@@ -173,6 +173,7 @@ class Conduction(Term):
         self._of_cells: list[list[Matrix]] = []
         self._uphill: list[UphillEdges] = []
         self._limits: dict[Bounds, list[Limits]] = {}
+        self._last: tuple[State, list[Floats]] | None = None
         self.linear = True
         meshed = discretisation.meshed
         for direction in (_Direction(subdomains, number) for number in range(3)):
@@ -229,6 +230,15 @@ class Conduction(Term):
             losses += edges.losses(potentials[number], self._limits_at(bounds)[number])
         return losses
 
+    def _at_points(self, state: State) -> list[Floats]:
+        """The conductivities that depend on both T and x. They are kept for the Jacobian."""
+        if not self._sampled:
+            return []
+        if self._last is None or self._last[0] is not state:
+            values = [law(self._reference + it.values(state.rise)) for it, law in self._sampled]
+            self._last = state, values
+        return self._last[1]
+
     def evaluate(self, state: State) -> Contribution:
         """The heat that flows away from each node."""
         rise = state.rise
@@ -238,8 +248,7 @@ class Conduction(Term):
             # K's rows add up to zero only to round-off, which in a nearly isothermal body would
             # be a source. So θ is counted from its value at one node of each subdomain.
             flows.append(matrix @ (potential - potential.take(self._datum)))
-        for gradient, law in self._sampled:
-            conductivity = law(self._reference + gradient.values(rise))
+        for (gradient, _), conductivity in zip(self._sampled, self._at_points(state), strict=True):
             flows.append(gradient.gather(gradient.weight * conductivity * gradient.slopes(rise)))
         if state.stage.bounds != UNBOUNDED:
             flows.append(self._correction(potentials, state.stage.bounds))
@@ -248,9 +257,10 @@ class Conduction(Term):
     def jacobian(self, state: State) -> list[Matrix]:
         rise = state.rise
         terms = [scale_columns(matrix, law(rise)[1]) for matrix, law in self._nodal]
-        for gradient, law in self._sampled:
+        for (gradient, law), conductivity in zip(
+            self._sampled, self._at_points(state), strict=True
+        ):
             T = self._reference + gradient.values(rise)
-            conductivity = law(T)
             terms.append(gradient.jacobian(conductivity, law.slope(T, conductivity), rise))
         if state.stage.bounds != UNBOUNDED:
             for number, edges in enumerate(self._uphill):

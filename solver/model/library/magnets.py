@@ -6,7 +6,6 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
-from numpy.polynomial.polynomial import polyval
 
 from thinfem.base.errors import ModelError
 from thinfem.base.types import Array
@@ -89,7 +88,9 @@ def _magnetoresistance(resistivity: Array, field: Any) -> Array:
     # Below the fit the effect falls with B², as in any weak field. Above, it grows with B, as the
     # fit nearly does at its end.
     beyond = kohler - fitted
-    exponent = polyval(fitted, _MAGNETORESISTANCE) + beyond + np.minimum(beyond, 0)
+    a, b, c, d, e = _MAGNETORESISTANCE
+    quartic = a + fitted * (b + fitted * (c + fitted * (d + fitted * e)))
+    exponent = quartic + beyond + np.minimum(beyond, 0)
     return 1 + np.exp(np.log(10) * exponent)
 
 
@@ -144,7 +145,7 @@ class Superconductor:
     def excess(self, T: Array, B: Any) -> tuple[Array, Array]:
         """The enthalpy and the capacity beyond the normal state's, with the jump spread out."""
         end = self.critical(B) + TRANSITION_WIDTH / 2
-        share = np.clip((end - T) / TRANSITION_WIDTH, 0, 1)
+        share = np.minimum(np.maximum(end - T, 0) / TRANSITION_WIDTH, 1)
         # This follows T up to the transition and then comes to rest at it. Its slope is `share`.
         held = np.minimum(T, end) - TRANSITION_WIDTH / 2 * (1 - share) ** 2
         linear = self.linear(B) * held
