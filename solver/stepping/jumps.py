@@ -20,6 +20,12 @@ HALVINGS = 5
 ABRUPT_SHARE = 0.4
 """A smooth law leaves about 1/32, and even T⁴ over an octave only 1/15."""
 
+STEEPER = 2.0
+"""It must also change this many times faster there than on either side.
+
+A law that only levels off, as a critical current does at zero, is as steep on one side.
+"""
+
 LEAST_CHANGE = 1e-6
 """Relative to the law's value. Less may be round-off, and could not stop a solve."""
 
@@ -126,7 +132,19 @@ def _is_abrupt(law: OfTemperature, first: Floats, second: Floats) -> bool:
         high, at_high = np.where(in_lower, [middle, at_middle], [high, at_high])
     left = np.abs(at_high - at_low)
     notable = left > LEAST_CHANGE * np.abs(at_high)
-    return bool((notable & (left > ABRUPT_SHARE * whole)).any())
+    is_abrupt = notable & (left > ABRUPT_SHARE * whole)
+    return bool(is_abrupt.any() and (is_abrupt & (left > STEEPER * _beside(law, low, high))).any())
+
+
+def _beside(law: OfTemperature, low: Floats, high: Floats) -> Floats:
+    """A law's larger change over two ranges like this one, that lie its width away from it."""
+    width = np.minimum(high - low, low / 4)
+    try:
+        below = law(low - width) - law(low - 2 * width)
+        above = law(high + 2 * width) - law(high + width)
+    except Error:  # it need not hold there
+        return np.zeros(len(low))
+    return np.nan_to_num(np.fmax(np.abs(below), np.abs(above)))
 
 
 def _calls(

@@ -6,6 +6,7 @@ import ufl
 from gmsh_models import disc
 
 import thinfem as tf
+from thinfem.stepping.jumps import _is_abrupt
 from thinfem.stepping.watchdog import Watchdog
 
 PLATE = tf.Material(200, 2.4e6)
@@ -114,3 +115,17 @@ def test_turns_that_quench_one_after_another_need_no_shorter_steps():
     assert result.min_temperature() > 7
     assert result.statistics["rejected_steps"] == 0
     assert result.statistics["iterations"] < 8 * 30
+
+
+@pytest.mark.parametrize(
+    ("law", "abrupt"),
+    [
+        (lambda T: tf.materials.Bottura()(T, 0.0), False),
+        (lambda T: np.maximum(9.2 - T, 0), False),
+        (lambda T: 1.0 * (T < 9.2), True),
+        (lambda T: np.tanh((9.2 - T) / 1e-3) + 0.01 * T, True),
+    ],
+)
+def test_a_law_that_only_levels_off_gets_no_ramp(law, abrupt):
+    # A ramp triples the cost of its law for the rest of the run.
+    assert _is_abrupt(law, np.array([9.15]), np.array([14.0])) == abrupt
