@@ -98,6 +98,20 @@ MODELS = {
 }
 
 
+def following_the_current():
+    cable = tf.Material(
+        lambda T, I: of_T(T) * I**2,
+        lambda T, I: 1e2 * of_T(T * I),
+        electrical_conductivity=lambda T: 1e-1 * of_T(T),
+    )
+    return tf.Model(plate().mesh).add(
+        tf.Solid("domain", cable),
+        tf.HeatSource("domain", lambda I: 1e6 * I**2),
+        tf.Reaction("domain", lambda I: 1e3 * I),
+        tf.Coil("coil", "domain", 2, length=2, inductance=100),
+    )
+
+
 def assert_close(found, expected, term):
     size = np.abs(expected).max()
     assert np.abs(found - expected).max() <= 1e-4 * size, type(term).__name__
@@ -134,3 +148,17 @@ def test_the_derivatives_of_each_term_are_right(name):
         differences = (losses(STEP) - losses(-STEP)) / (2 * STEP)
         for term, product, difference in zip(heat.terms, products, differences, strict=True):
             assert_close(product, difference, term)
+
+
+def test_a_coils_derivative_holds_what_its_current_does_to_the_other_terms():
+    with problem_of(following_the_current()) as problem:
+        heat = problem.heat
+        x, direction = np.random.default_rng(7).uniform(0, 1, (2, len(heat.free))) * [[30], [1]]
+        stage = Stage(alpha=3.0, scalar_history={it.name: -2.5 * it.initial for it in heat.scalars})
+        state = heat.evaluate(x, stage).state
+        change = heat.maps.trial(direction)
+        heat.linearise(state)
+        through_current = heat.coils[0].apply(change)
+        held = sum(matrix @ change for matrix in heat.jacobian(state))
+        above, below = (heat.evaluate(x + it * direction, stage).losses for it in (STEP, -STEP))
+        assert_close(through_current, (above - below) / (2 * STEP) - held, heat.coils[0])

@@ -1,5 +1,7 @@
 """A coil as a term of the heat equation."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from thinfem.base.parallel import collective_errors, global_max, global_sum
@@ -9,7 +11,7 @@ from thinfem.equations.coils.circuit import Circuit, ImposedCurrent, integrated
 from thinfem.equations.coils.turns import Sharing, Turns
 from thinfem.equations.heat.storage import Storage
 from thinfem.equations.laws import nudge
-from thinfem.equations.term import Contribution, NonlocalTerm, Scalar, Scalars, Stage, State
+from thinfem.equations.term import Contribution, NonlocalTerm, Scalar, Scalars, Stage, State, Term
 from thinfem.model.windings import Winding
 from thinfem.parts.discretisation import Discretisation
 
@@ -51,6 +53,7 @@ class CoilHeat(NonlocalTerm):
         winding: The coil.
         turns: Its points.
         shift: A further term, if a heat capacity takes the current.
+        followers: The other terms whose laws may take the current.
     """
 
     def __init__(self, discretisation: Discretisation, winding: Winding, storage: Storage) -> None:
@@ -60,6 +63,7 @@ class CoilHeat(NonlocalTerm):
         self.feedback = True
         self._comm = discretisation.comm
         self.shift = CapacityShift.of(discretisation, winding, storage)
+        self.followers: list[Term] = []
         name = winding.coil.name
         imposed = winding.coil.inductance is None
         self._circuit = ImposedCurrent(winding) if imposed else Circuit(winding)
@@ -81,6 +85,8 @@ class CoilHeat(NonlocalTerm):
         self._last: tuple[Floats, Sharing] | None = None
         self._last_heat: tuple[Floats, Stage, Floats] | None = None
         self._resistance = np.inf
+        self._slopes: tuple[State, Floats] | None = None
+        self._linearised: Stage | None = None
 
     def sharing(self, rise: Floats, current: float) -> Sharing:
         """The state of the points. The last one is kept, as `solve` has mostly just found it."""
@@ -175,13 +181,16 @@ class CoilHeat(NonlocalTerm):
 
     def _heat_slopes(self, state: State) -> Floats:
         """How the heat of each point grows with its temperature, in W/K."""
-        current = self.current(state)
-        T = self.turns.temperatures(state.rise)
-        step = nudge(T)
-        heat = self._step_heat(state.rise, state.stage, current)
-        return (self._heat_at(T + step, state.stage, current) - heat) / step
+        if self._slopes is None or self._slopes[0] is not state:
+            current = self.current(state)
+            T = self.turns.temperatures(state.rise)
+            step = nudge(T)
+            heat = self._step_heat(state.rise, state.stage, current)
+            self._slopes = state, (self._heat_at(T + step, state.stage, current) - heat) / step
+        return self._slopes[1]
 
     def jacobian(self, state: State) -> list[Matrix]:
+        self._linearised = None
         return [self.turns.matrix(-self._heat_slopes(state))]
 
     def follows(self, stage: Stage) -> bool:
@@ -193,11 +202,13 @@ class CoilHeat(NonlocalTerm):
     def linearise(self, state: State) -> None:
         """The product has rank one: warmer turns lower the current, which lowers all their heat.
 
-        What the current does to other terms is left out. That slows Newton's
-        method very little, as one step changes the current very little.
+        Like the sparse part, it is kept through the iterations of a stage until that is renewed.
         """
         assert isinstance(self._circuit, Circuit)
         stage = state.stage
+        if stage is self._linearised:
+            return
+        self._linearised = stage
         current = self.current(state)
         self._by_current = self._current_by_rise = np.zeros(len(state.rise))
         if not current:
@@ -208,10 +219,23 @@ class CoilHeat(NonlocalTerm):
             lower = self.turns.sharing(self.turns.temperatures(state.rise), nudged)
             by_current = (self._heat(lower, stage) - heat) / (nudged - current)
             by_rise = self.turns.spread(self._heat_slopes(state))
+            others = self._followed(state, current)
+            others = (self._followed(replace(state), nudged) - others) / (nudged - current)
         stiffness = self._circuit.stiffness(stage, current, nudged)
         stiffness += self.turns.multiple * global_sum(self._comm, by_current.sum())
-        self._by_current = -self.turns.spread(by_current)
+        self._by_current = others - self.turns.spread(by_current)
         self._current_by_rise = -self.turns.multiple / stiffness * by_rise
+
+    def _followed(self, state: State, current: float) -> Floats:
+        """The losses of `followers` at a current. They may keep values for one `State`."""
+        losses = np.zeros(len(state.rise))
+        self.winding.current = current
+        try:
+            for term in self.followers:
+                losses += term.evaluate(state).losses
+        finally:
+            self.winding.current = self.current(state)
+        return losses
 
     def apply(self, change: Floats) -> Floats:
         return self._by_current * global_sum(self._comm, self._current_by_rise @ change)

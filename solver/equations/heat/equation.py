@@ -97,6 +97,8 @@ class Heat:
         # Coils are solved first, as the laws of the other terms may take their currents.
         self.terms: list[Term] = [*self.coils, self.conduction, self.loads, self.storage]
         self.terms += self._shifts
+        for coil in self.coils:
+            coil.followers = [self.conduction, self.loads, *self._shifts]
         self.joule = None if currents is None else JouleHeat(currents)
         if self.joule is not None:
             self.terms.append(self.joule)
