@@ -54,6 +54,13 @@ QUENCH_SCALE = 60.0
 So its errors are relative to at least this from the first, unless it warms too slowly to get there.
 """
 
+COLDEST_SHARE = 0.2
+"""In a quench, an error at a lower temperature T counts with T over that scale, or this at least.
+
+Heat capacities grow faster than T there, so such an error stands for little heat.
+The limit keeps the errors well within the margin of the turns that have yet to quench.
+"""
+
 LEASH = 25.0
 """A solution this many allowed errors from its extrapolation is rejected several times over."""
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from thinfem.stepping.bdf import local_error
-from thinfem.stepping.control import QUENCH_SCALE, Estimate
+from thinfem.stepping.control import COLDEST_SHARE, QUENCH_SCALE, Estimate
 from thinfem.stepping.memory import Memory
 from thinfem.stepping.single_step import Step, StepSolver
 
@@ -35,11 +35,15 @@ def estimated(solver: StepSolver, memory: Memory, step: Step) -> tuple[Step, Est
     of_free[heat.free] = np.abs(error[heat.free])
     change = end.x - solver.start.point.x
     groups = solver.newton.groups
-    errors, changes, moves = groups.maxima(of_free, np.abs(change), np.abs(end.x - points[-1].x))
+    changes, moves = groups.maxima(np.abs(change), np.abs(end.x - points[-1].x))
     drives_itself = np.ones(groups.count, bool)
     if np.count_nonzero(changes) > 1:
         drives_itself = groups.turnover(step.evaluation, change)[1]
     foreseen = _foreseen(solver, step, float(moves.max()) / (end.time - points[-1].time))
+    if foreseen:
+        T = heat.discretisation.reference + end.x
+        of_free *= (T / foreseen).clip(COLDEST_SHARE, 1)
+    (errors,) = groups.maxima(of_free)
     return step, Estimate(errors, changes, moves, drives_itself, of_scalars, foreseen, order)
 
 

@@ -32,6 +32,13 @@ VANISHING = 1e-13
 PATIENCE = 5
 """Iterations within which a solve ends unless it is in trouble."""
 
+CREEPING = 1e-3
+"""Slow updates above this share of the leash give up a step of a coil.
+
+A turn is then igniting faster than the step can follow. Creeping up to the solution would take tens
+of iterations, where shorter steps take two each.
+"""
+
 RAMP_TOLERANCE = 1e-6
 """The least tolerance where there are ramps. They are wider than that themselves."""
 
@@ -248,7 +255,11 @@ class Iteration:
         contraction = self._contraction
         if self._leash is None or contraction.count < 2 or self._jumps.are_known:
             return
-        if contraction.rate > SLOW_RATE["iterative"] and not self._searches:
+        if contraction.rate <= SLOW_RATE["iterative"]:
+            return
+        if self._heat.coils and contraction.count > 2 and contraction.size > CREEPING * self._leash:
+            raise TooFar
+        if not self._searches:
             distance = np.abs(self._evaluation.x - self._guess).max(initial=0)
             if global_max(self._heat.comm, distance) > self._leash:
                 raise TooFar

@@ -30,6 +30,11 @@ estimate or a linear problem; and for the rest.
 SPARED_DIGIT = 10.0
 """By this, multigrid's precision is relaxed while the steps are judged against the whole rise."""
 
+QUENCH_PRECISION = 0.05
+"""In a quench, whose steps are judged by a change still to come, a solve may err by this share of
+what a step may. Its laws are costly, so even factors do not have their digits cheaply.
+"""
+
 GUESS_FALL = 0.3
 """An extrapolated guess may lower a node's absolute temperature by this share, or double it."""
 
@@ -231,8 +236,13 @@ class StepSolver:
         return shocks.swing(self.heat, self.bounds, step.evaluation, self.range(memory))
 
     def suit_precision(self, memory: Memory) -> None:
-        """Spare multigrid the digits that the scale of the steps' errors has no need of."""
+        """Spare the solves the digits that the scale of the steps' errors has no need of."""
         rise = global_max(self.heat.comm, np.abs(memory.points[-1].x).max(initial=0))
         share = min(max(memory.recent, default=0) / rise, 1) if rise else 0
         loose = SPARED_DIGIT * share * self._finest.iterative
-        self.precision = replace(self._finest, iterative=max(self._finest.iterative, loose))
+        foreseen = min(memory.foreseen / rise, 1) if rise else 0
+        in_quench = QUENCH_PRECISION * foreseen * min(self._tolerance, LOOSEST_TOLERANCE)
+        self.precision = Tolerance(
+            direct=max(self._finest.direct, in_quench),
+            iterative=max(self._finest.iterative, loose, in_quench),
+        )

@@ -127,6 +127,40 @@ def test_turns_quench_in_fixed_steps_without_a_refused_one():
     assert result.min_temperature() > 7
 
 
+def test_turns_that_ignite_one_by_one_follow_their_odes_in_few_iterations():
+    area = 3e-5
+    heating = np.array([3e6, 1e6, 3e5])
+    cable = materials.cable(materials.Bottura(), lambda I: 3e-4 * I, copper=0.6, superconductor=0.3)
+
+    def rates(t, y):
+        T, I = y[:-1], y[-1]
+        J = I / area
+        heat = J * np.maximum(J - cable.critical_current_density(T, I=I), 0)
+        heat /= cable.electrical_conductivity(T, I=I)
+        warming = (heat + heating) / cable.volumetric_heat_capacity(T, I=I)
+        return [*warming, -100 * area * heat.sum() / (1e-3 * I)]
+
+    events = [
+        lambda t, y, turn=turn: y[-1] / area - cable.critical_current_density(y[turn], I=y[-1])
+        for turn in range(3)
+    ]
+    exact = solve_ivp(rates, [0, 0.1], [1.9, 1.9, 1.9, 12e3], rtol=1e-5, events=events)
+
+    names = ["a", "b", "c"]
+    mesh = tf.join(*(tf.interval([2 * i, 2 * i + 1]) for i in range(3)), names=names)
+    model = tf.Model(mesh, area=area).add(
+        tf.Solid(names, cable),
+        [tf.HeatSource(name, density) for name, density in zip(names, heating, strict=True)],
+        tf.Coil("coil", names, 12e3, inductance=1e-3, symmetry=100),
+    )
+    result = model.transient(1.9, 0.1)
+    times = list(result.coil("coil").quench_times.values())
+    assert_allclose(times, [it[0] for it in exact.t_events], rtol=5e-3)
+    assert_allclose([result.max_temperature(it) for it in names], exact.y[:-1, -1], rtol=5e-3)
+    assert result.current("coil") == pytest.approx(exact.y[-1, -1], rel=5e-3)
+    assert result.statistics["iterations"] < 3.5 * result.statistics["steps"]
+
+
 @pytest.fixture(scope="module")
 def event():
     return stack(fired=0.01).transient(**EVENT)
