@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
@@ -15,17 +16,7 @@ from thinfem.meshes.building import build, warn_of_strays
 from thinfem.meshes.data import MeshData, Source
 from thinfem.meshes.groups import Groups
 from thinfem.meshes.io import cad
-from thinfem.meshes.io.abaqus import read_abaqus
-from thinfem.meshes.io.exodus import read_exodus
 from thinfem.meshes.io.foreign import foreign
-from thinfem.meshes.io.geo import read_geo
-from thinfem.meshes.io.gmsh_files import read_msh
-from thinfem.meshes.io.med import read_med
-from thinfem.meshes.io.medit import read_medit
-from thinfem.meshes.io.nastran import read_nastran
-from thinfem.meshes.io.unv import read_unv
-from thinfem.meshes.io.vtk_files import read_vtk
-from thinfem.meshes.io.xdmf import read_xdmf
 from thinfem.meshes.mesh import Mesh
 
 
@@ -54,57 +45,65 @@ class _Options:
 
 @dataclass(frozen=True)
 class _Format:
-    """A kind of file: how messages call it, its reader, and the arguments that apply to it."""
+    """A kind of file.
+
+    Attributes:
+        name: What messages call it.
+        endings: Of its files.
+        reader: The module and the function that read it. They are loaded at their first use.
+        passes: The `_Options` that the function is given, after the path.
+        takes: The arguments of `read_mesh` that apply to it.
+    """
 
     name: str
     endings: tuple[str, ...]
-    read: Callable[[Path, _Options], Source] | None
+    reader: str | None
+    passes: tuple[str, ...] = ()
     takes: tuple[str, ...] = ()
+
+    def read(self, path: Path, options: _Options) -> Source:
+        read: Callable[..., Source] = resolve_name(f"thinfem.meshes.io.{self.reader}")
+        return read(path, *(getattr(options, name) for name in self.passes))
 
 
 _MSH = (".msh", ".msh2", ".msh4")
 _FORMATS = (
-    _Format("a Gmsh mesh", _MSH, lambda path, _: read_msh(path)),
+    _Format("a Gmsh mesh", _MSH, "gmsh_files:read_msh"),
     _Format(
         "a .geo file",
         (".geo",),
-        lambda path, given: read_geo(path, given.parameters, given.scale, given.timeout),
-        ("parameters", "timeout"),
+        "geo:read_geo",
+        passes=("parameters", "scale", "timeout"),
+        takes=("parameters", "timeout"),
     ),
     _Format(
-        "a CAD file", tuple(cad.FORMATS), None, ("size", "omit", "order", "overlaps", "timeout")
+        "a CAD file",
+        tuple(cad.FORMATS),
+        None,
+        takes=("size", "omit", "order", "overlaps", "timeout"),
     ),
     _Format(
         "an XDMF file",
         (".xdmf", ".xmf"),
-        lambda path, given: read_xdmf(path, given.tags, given.name),
-        ("tags", "name"),
+        "xdmf:read_xdmf",
+        passes=("tags", "name"),
+        takes=("tags", "name"),
     ),
     _Format(
         "a VTK file",
         (".vtu", ".vtk", ".pvtu", ".pvd", ".vtp", ".vti", ".vtr", ".vts"),
-        lambda path, given: read_vtk(path, given.tags, given.name),
-        ("tags", "name"),
+        "vtk_files:read_vtk",
+        passes=("tags", "name"),
+        takes=("tags", "name"),
     ),
     _Format(
-        "a MED file",
-        (".med", ".rmed", ".mmed"),
-        lambda path, given: read_med(path, given.name),
-        ("name",),
+        "a MED file", (".med", ".rmed", ".mmed"), "med:read_med", passes=("name",), takes=("name",)
     ),
-    _Format("an Abaqus file", (".inp",), lambda path, _: read_abaqus(path)),
-    _Format(
-        "a Nastran file",
-        (".bdf", ".nas", ".dat", ".fem", ".blk"),
-        lambda path, _: read_nastran(path),
-    ),
-    _Format("a universal file", (".unv",), lambda path, _: read_unv(path)),
-    _Format("a Medit file", (".mesh",), lambda path, _: read_medit(path)),
-    _Format(
-        "an Exodus file",
-        (".e", ".exo", ".ex2", ".exii", ".g", ".gen"),
-        lambda path, _: read_exodus(path),
-    ),
+    _Format("an Abaqus file", (".inp",), "abaqus:read_abaqus"),
+    _Format("a Nastran file", (".bdf", ".nas", ".dat", ".fem", ".blk"), "nastran:read_nastran"),
+    _Format("a universal file", (".unv",), "unv:read_unv"),
+    _Format("a Medit file", (".mesh",), "medit:read_medit"),
+    _Format("an Exodus file", (".e", ".exo", ".ex2", ".exii", ".g", ".gen"), "exodus:read_exodus"),
 )
 
 
@@ -128,10 +127,10 @@ def _check_arguments(form: _Format, arguments: dict[str, Any]) -> None:
 
 
 def _source(path: Path, options: _Options) -> Source:
-    read = _format_of(path).read
-    if read is None:
+    form = _format_of(path)
+    if form.reader is None:
         raise MeshError("boundaries= takes a mesh file. Pick faces of CAD with with_boundary.")
-    source = read(path, options)
+    source = form.read(path, options)
     # A Gmsh model is full of the lines and faces that it was drawn with.
     if path.suffix.lower() not in (".geo", *_MSH):
         warn_of_strays(source)
@@ -212,7 +211,7 @@ def read_mesh(
         meshing = cad.Meshing(size, omit, order, overlaps)
         others = {"parameters": parameters, "name": name, "tags": tags, "timeout": timeout}
         _check_arguments(form, vars(meshing) | others)
-        if form.read is None and boundaries is None:
+        if form.reader is None and boundaries is None:
             return cad.mesh_solids(file, scale, meshing, _seconds(timeout))
         arrays = [tags] if isinstance(tags, str) else list(tags)
         options = _Options(scale or 1.0, parameters or {}, arrays, name, _seconds(timeout))

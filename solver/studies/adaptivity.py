@@ -13,7 +13,6 @@ from thinfem.base.errors import ModelError
 from thinfem.base.log import ModelWarning, Notices
 from thinfem.base.parallel import allgather_rows
 from thinfem.base.types import Array
-from thinfem.equations.estimate import error_squares
 from thinfem.fem.elements import is_simplex
 from thinfem.meshes.generate.refinement import refined
 from thinfem.meshes.mesh import Mesh
@@ -92,6 +91,8 @@ def _solve[M: Refinable](
     model: M, guess: Start, before: Result | None, budget: float
 ) -> _Refinement[M] | None:
     """Solve and estimate, unless the model has more unknowns than the budget."""
+    from thinfem.equations.estimate import error_squares  # slow to load, and no other run needs it
+
     with ExitStack() as resources, warnings.catch_warnings():
         warnings.simplefilter("ignore", ModelWarning)  # only those of the last mesh are issued
         problem = model._steady_problem(guess, resources)
