@@ -11,6 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from thinfem.base.arrays import sum_by
 from thinfem.base.errors import Error
 from thinfem.base.parallel import global_max, global_sum
 from thinfem.base.types import Floats
@@ -23,6 +24,9 @@ from thinfem.stepping.steady import stable_state
 
 WARMER = 2.0 ** np.arange(-8, 7)
 """The shifts that are tried upwards, as multiples of the highest temperature."""
+
+MOST_PARTS = 3
+"""Where several parts have such loads, so many are also searched alone. One may hide another."""
 
 HOTTEST = 4000.0
 """In K. No solid lasts beyond it."""
@@ -109,11 +113,26 @@ def _beyond_ridge(
     return None
 
 
+def _patterns(newton: Newton, growth: Floats) -> list[Floats]:
+    """All the growth, and that of the parts with the most."""
+    group = newton.groups.group[newton.heat.free]
+    sums = global_sum(newton.heat.comm, sum_by(group, growth, newton.groups.count))
+    largest = np.argsort(-sums, kind="stable")[: min(np.count_nonzero(sums), MOST_PARTS)]
+    alone = [growth * (group == it) for it in largest]
+    return [growth, *alone] if len(alone) > 1 else alone
+
+
 def _search(newton: Newton, found: Evaluation, stage: Stage) -> Evaluation | None:
+    for growth in _patterns(newton, _growth(newton.heat, found, stage)):
+        if (other := _search_along(newton, found, stage, growth)) is not None:
+            return other
+    return None
+
+
+def _search_along(
+    newton: Newton, found: Evaluation, stage: Stage, growth: Floats
+) -> Evaluation | None:
     heat = newton.heat
-    growth = _growth(heat, found, stage)
-    if not global_max(heat.comm, growth.any()):
-        return None
     shape = np.zeros(len(found.x))
     shape[heat.free] = newton.respond(heat.evaluate(found.x, found.state.stage), growth)
     shape /= global_max(heat.comm, np.abs(shape).max(initial=0)) or 1

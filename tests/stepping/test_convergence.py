@@ -124,6 +124,19 @@ def test_a_steady_state_that_is_one_of_two_gets_a_warning(guess, found):
     assert " 5.2 K" in str(caught[0].message)
 
 
+def test_a_second_state_of_one_part_is_not_hidden_by_another_part():
+    mesh = tf.join(tf.interval([0, 1]), tf.interval([2, 3]), names=["cable", "die"])
+    model = tf.Model(mesh).add(
+        tf.Solid("*", tf.Material(1e6)),
+        tf.HeatSource("cable", lambda T: 1 + 40 * np.clip(T - 9, 0, 1)),
+        tf.HeatSource("die", lambda T: 1e4 * T),
+        tf.Convection("cable_xmin", 1, 4.2),
+        tf.Convection("die_xmin", 2e4, 4.2),
+    )
+    with pytest.warns(tf.ModelWarning, match="more than one stable steady state.*45.2 K"):
+        model.steady()
+
+
 def test_the_only_steady_state_gets_none():
     result = stays_cold_or_quenched(20).steady()
     assert result.mean_temperature() == pytest.approx(61, abs=1e-3)
