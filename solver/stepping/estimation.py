@@ -1,11 +1,20 @@
 """The error of a solved step, in each part. All functions are collective."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from thinfem.stepping.bdf import local_error
+from thinfem.base.parallel import collective_errors
+from thinfem.base.types import Floats
+from thinfem.equations.heat.equation import Heat
+from thinfem.stepping.bdf import Point, local_error
 from thinfem.stepping.control import COLDEST_SHARE, QUENCH_SCALE, Estimate
+from thinfem.stepping.ignition import gathered
 from thinfem.stepping.memory import Memory
 from thinfem.stepping.single_step import Step, StepSolver
+
+CORNER = 1.5
+"""A node whose capacity changes by this factor within a few steps has begun or ended to melt."""
 
 
 def estimated(solver: StepSolver, memory: Memory, step: Step) -> tuple[Step, Estimate]:
@@ -24,6 +33,8 @@ def estimated(solver: StepSolver, memory: Memory, step: Step) -> tuple[Step, Est
     else:
         used = points[-solver.order - 1 :]
         error = local_error(used, end)
+        if heat.storage.melting:
+            error = _without_corners(heat, used, step, error)
         order = len(used) - 1
     count = len(end.x)
     scales = [
@@ -45,6 +56,25 @@ def estimated(solver: StepSolver, memory: Memory, step: Step) -> tuple[Step, Est
         of_free *= (T / foreseen).clip(COLDEST_SHARE, 1)
     (errors,) = groups.maxima(of_free)
     return step, Estimate(errors, changes, moves, drives_itself, of_scalars, foreseen, order)
+
+
+def _without_corners(heat: Heat, used: list[Point], step: Step, error: Floats) -> Floats:
+    """The errors of the unknowns, held to what those of their enthalpy can cause.
+
+    A node's temperature turns a corner where it begins or ends to melt, which looks like an error.
+    Its enthalpy, which is what the scheme integrates, does not.
+    """
+    earliest = heat.maps.trial(used[0].x)
+    with collective_errors(heat.comm):
+        capacities = [heat.storage.enthalpy(earliest)[1], step.evaluation.state.capacity]
+    least = gathered(heat, np.min(capacities, axis=0))
+    most = gathered(heat, np.max(capacities, axis=0))
+    *before, end = (replace(it, x=it.enthalpy, scalars=np.zeros(0)) for it in (*used, step.point))
+    of_heat = gathered(heat, np.abs(local_error(before, end)))
+    turns = np.flatnonzero((least > 0) & (most > CORNER * least))
+    held = np.abs(error)
+    held[turns] = np.minimum(held[turns], of_heat[turns] / least[turns])
+    return held
 
 
 def _foreseen(solver: StepSolver, step: Step, rate: float) -> float:

@@ -55,7 +55,7 @@ class Restraint:
         self.is_on = may_ignite and not settles
 
 
-def _gathered(heat: Heat, values: Floats) -> Floats:
+def gathered(heat: Heat, values: Floats) -> Floats:
     """Values per volume at the nodes, summed to the owned unknowns."""
     gathered: Floats = heat.maps.test.back(np.abs(heat.weights) * values)
     return gathered
@@ -106,9 +106,9 @@ def within_enthalpy(
         rise = heat.maps.trial(x)
         with collective_errors(heat.comm):
             enthalpy = heat.storage.enthalpy(rise)[0]
-        return _gathered(heat, enthalpy - evaluation.enthalpy)[free]
+        return gathered(heat, enthalpy - evaluation.enthalpy)[free]
 
-    granted = _gathered(heat, linearised.capacity)[free] * update
+    granted = gathered(heat, linearised.capacity)[free] * update
     at_end = gained(limited)
     over = np.flatnonzero((limited > 0) & (granted > 0) & (at_end > granted))
     step = limited.copy()
@@ -126,6 +126,6 @@ def ignites(heat: Heat, before: Evaluation, guess: Evaluation) -> bool:
     """Whether the sources at a guess exceed those at the state before by enough to sustain it."""
     back = heat.maps.test.back
     surge = back(heat.load_losses(before) - heat.load_losses(guess))[heat.free]
-    warming = guess.state.stage.alpha * _gathered(heat, guess.enthalpy - before.enthalpy)
+    warming = guess.state.stage.alpha * gathered(heat, guess.enthalpy - before.enthalpy)
     warming = warming[heat.free]
     return bool(global_max(heat.comm, ((warming > 0) & (surge > LARGEST_GAIN * warming)).any()))
