@@ -33,6 +33,13 @@ order one that corners and fronts allow."""
 HIGHER_FACTOR = 1.2
 """Likewise at higher degrees, whose order is three or more where the solution is smooth."""
 
+SWING = 0.25
+"""A melting front's error swings as it passes each node, and two meshes agree now and then.
+
+So the largest change in this share of the time before counts. That covers a whole swing once the
+front has passed about eight cells.
+"""
+
 
 @dataclass(frozen=True)
 class Variant:
@@ -73,6 +80,29 @@ def _figures(result: Result, like: Result) -> Floats:
         figures[-1] = np.fmax.reduce(table)
     figures[:, 0] = 0  # the times are the same
     return figures
+
+
+def _has_melted(discretisation: Discretisation, result: Result) -> bool:
+    """Whether the run's temperatures span the melting point of a material with latent heat."""
+    if not result._catalogue.thermal:
+        return False
+    lowest = result.history["min temperature"].min()
+    highest = result.history["max temperature"].max()
+    materials = (it.material for it in discretisation.setup.subdomains)
+    points = [it.melting_point for it in materials if it is not None and it._latent]
+    return any(lowest < point < highest for point in points)
+
+
+def _largest_changes(result: Result, finer: Result) -> Floats:
+    """For each kept time, the largest difference between two histories shortly before it."""
+    history = result.history
+    t = history["time"]
+    changes = np.column_stack(
+        [history[it] - np.interp(t, finer.history["time"], finer.history[it]) for it in history]
+    )
+    columns = np.arange(changes.shape[1])
+    windows = (changes[(t >= (1 - SWING) * end) & (t <= end)] for end in result.times)
+    return np.array([it[np.abs(it).argmax(axis=0), columns] for it in windows])
 
 
 def _worst_region(discretisation: Discretisation, result: Result, fine: Result) -> str:
@@ -165,6 +195,8 @@ def estimate_errors(
 
     factor = LINEAR_FACTOR if discretisation.bodies.degree == 1 else HIGHER_FACTOR
     whole = check.change("all cells", lambda: Variant(halved(mesh), segmented, layer_refinement=2))
+    if check.last is not None and order is not None and _has_melted(discretisation, result):
+        whole[:-1] = _largest_changes(result, check.last)
     where = ""
     if check.last is not None and catalogue.thermal and discretisation.meshed.sum() > 1:
         where = _worst_region(discretisation, result, check.last)

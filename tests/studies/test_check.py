@@ -4,7 +4,16 @@ import logging
 
 import numpy as np
 import pytest
-from closed_forms import boundary_layer, comparisons, cone, kohlrausch, nafems_t4
+from closed_forms import (
+    CELSIUS,
+    boundary_layer,
+    comparisons,
+    cone,
+    kohlrausch,
+    melted,
+    melting_ice,
+    nafems_t4,
+)
 from manufactured import curved
 from scipy.special import erfc
 
@@ -67,6 +76,17 @@ def test_a_transient_is_checked_at_each_kept_time(cells, options, refine):
     for t in (0.005, 0.01):
         assert_honest(result.at(t), "temperature p", 300 + 100 * erfc(0.05 / np.sqrt(t)))
     assert result.uncertainty.refine == refine
+
+
+def test_a_melting_front_is_not_certain_where_two_meshes_happen_to_agree():
+    times = np.arange(600, 901, 20)
+    result = melting_ice(1).transient(
+        CELSIUS - 5, 900, step=10, times=times, probes={"p": 0.004}, check=True
+    )
+    errors = np.abs([result.at(t).temperature(0.004) - melted(t)["temperature p"] for t in times])
+    stated = np.array([result.at(t).uncertainty["temperature p"] for t in times])
+    assert (errors < 3 * stated).all()
+    assert (stated < 3 * errors.max()).all()
 
 
 def test_a_run_that_follows_its_modes_has_next_to_no_error_from_its_steps(monkeypatch):

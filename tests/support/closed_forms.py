@@ -110,8 +110,7 @@ def sphere(n, degree=2):
 def melting_over_a_range():
     """The drop of `stefan`'s liquid, in T = wall − drop erf(η), with η = x / √(4 k t / ρc).
 
-    Its melting range is a third zone with a higher capacity. Neumann's solution leaves that out,
-    which changes the heat by as much as the cells do.
+    Its melting range is a third zone with a higher capacity, which Neumann's solution leaves out.
     """
     ratio = math.sqrt(1 + 3.34e8 / 0.2 / 4.2e6)
 
@@ -125,19 +124,26 @@ def melting_over_a_range():
     return 19.9 / erf(fsolve(misfits, [0.31, 0.32], xtol=1e-12)[0])
 
 
-def stefan(n):
+def melting_ice(n):
     ice = tf.Material(
         0.6, 4.2e6, volumetric_latent_heat=3.34e8, melting_point=CELSIUS, melting_range=0.2
     )
     mesh = tf.interval(tf.graded(0, 0.1, at=0, layers=50 * n, grading=0.4))
-    model = filled(mesh, ice, tf.Temperature("xmin", CELSIUS + 20))
-    result = model.transient(CELSIUS - 5, 900, probes={"p": 0.004}, check=True)
-    depth = 2 * math.sqrt(0.6 / 4.2e6 * 900)
+    return filled(mesh, ice, tf.Temperature("xmin", CELSIUS + 20))
+
+
+def melted(t):
+    depth = 2 * math.sqrt(0.6 / 4.2e6 * t)
     drop = melting_over_a_range()
-    return result, {
+    return {
         "temperature p": CELSIUS + 20 - drop * erf(0.004 / depth),
-        "energy stored": 4 * 900 * 0.6 * drop / (math.sqrt(math.pi) * depth),
+        "energy stored": 4 * t * 0.6 * drop / (math.sqrt(math.pi) * depth),
     }
+
+
+def stefan(n):
+    result = melting_ice(n).transient(CELSIUS - 5, 900, probes={"p": 0.004}, check=True)
+    return result, melted(900)
 
 
 def boundary_layer(n):
@@ -170,9 +176,8 @@ def coil_dump(n):
 
 
 def rotor(n):
-    model = rotor_case.build(rotor_case.geometry(size=16e-3 / n))
-    flow = rotor_case.POWER
-    return model.steady(check=True), {"heat flow rim": flow}
+    model = rotor_case.build(rotor_case.geometry(size=8e-3 / n))
+    return model.steady(check=True), {"heat flow rim": rotor_case.POWER}
 
 
 def shell_patch(n):

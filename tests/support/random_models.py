@@ -6,10 +6,12 @@ from functools import cache
 
 import gmsh
 import numpy as np
-import ufl
-from dolfinx import fem
 
 import thinfem as tf
+
+# isort: split
+import ufl
+from dolfinx import fem  # it finds the MPI library only after thinfem
 
 SIZE = 0.01
 GAP = 1e-4
