@@ -240,4 +240,5 @@ def test_a_wire_that_rests_on_a_conductor_between_its_ends_gets_a_warning(path):
     clear[1, 2] = 60e-6
     with warnings.catch_warnings(action="error", category=tf.ModelWarning):
         stitched(tf.Wire("wire", clear, 50e-6, METAL))
+        stitched(tf.Ribbon("wire", path, 200e-6, 40e-6, METAL))
         stitched(tf.Wire("wire", path, 45e-6, METAL, coating=tf.Layer(OXIDE, 5e-6)))

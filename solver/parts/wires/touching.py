@@ -9,6 +9,7 @@ from thinfem.base.types import Floats, Indices, Mask
 from thinfem.coupling.lines.paths import NAMED_REACH
 from thinfem.coupling.lines.sampler import ASKEW
 from thinfem.fem.tracing import OUTSIDE
+from thinfem.model.wires import Ribbon
 from thinfem.parts.wires.contacts import LEAK, TOUCH, Contacts
 from thinfem.parts.wires.part import Wires
 from thinfem.parts.wires.surroundings import NO_SHELL
@@ -70,6 +71,15 @@ def _bends(wires: Wires, chosen: Mask) -> tuple[Indices, Floats]:
     return bent, unit(outwards[bent])
 
 
+def _half_thickness(wires: Wires) -> Floats:
+    """How close each wire's centre comes to a face that it lies on. A ribbon lies flat."""
+    bare = [
+        min(it.width, it.thickness) / 2 if isinstance(it, Ribbon) else it.radius
+        for it in wires.around.setup.wires
+    ]
+    return np.array(bare) + wires.outer_radius - wires.radius
+
+
 def _touches(wires: Wires, chosen: Mask) -> tuple[Indices, Indices]:
     """The nodes at which some wires rest on a conductor, and its subdomain. Collective.
 
@@ -79,7 +89,7 @@ def _touches(wires: Wires, chosen: Mask) -> tuple[Indices, Indices]:
     around, mesh = wires.around, wires.mesh
     segment, outwards = _bends(wires, chosen)
     node = mesh.segments.node[segment]
-    radius = wires.outer_radius[mesh.wire[node]]
+    radius = _half_thickness(wires)[mesh.wire[node]]
     start = mesh.x[node] + _RUN_UP * radius[:, None] * (0.01 * ASKEW - outwards)
     strata = around.strata((start, start + _OBLIQUE * radius[:, None] * outwards))
 
