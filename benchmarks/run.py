@@ -166,8 +166,10 @@ def _krylov(columns: tuple[int, ...]) -> None:
         if device not in SETTINGS.devices:
             continue
         run(1, "krylov", device, degree, sizes[0])
-        runs = [run(2, "krylov", device, degree, sizes[column]) for column in columns]
-        for f in runs:
+        runs = []
+        for column in columns:
+            f = run(2, "krylov", device, degree, sizes[column])
+            runs.append(f)
             print(
                 f"  {device:6} degree {degree} {f['unknowns']:9,} unknowns: {f['iterations']:3} "
                 f"iterations{'' if f['converged'] else ' (not converged)'}, building "

@@ -167,6 +167,28 @@ def grid(nodes: str) -> Figures:
     return figures(case.build(mesh).transient(4.2, 0.05, step=0.025, scheme="euler"), 0)
 
 
+def _module_mesh(size: float) -> Any:
+    """The case's mesh by Gmsh's HXT, since its default takes many minutes for a million nodes."""
+    from unittest import mock
+
+    import thinfem as tf
+    from thinfem.cases import power_module
+
+    from_gmsh = tf.Mesh.from_gmsh
+
+    def by_hxt(draw: Callable[[Any], None], **options: Any) -> Any:
+        def draw_and_choose(model: Any) -> None:
+            import gmsh
+
+            draw(model)
+            gmsh.option.setNumber("Mesh.Algorithm3D", 10)
+
+        return from_gmsh(draw_and_choose, **options)
+
+    with mock.patch.object(tf.Mesh, "from_gmsh", by_hxt):
+        return power_module.geometry(size)
+
+
 def _device(name: str, degree: int, size: float) -> Any:
     import qfn
     import stack
@@ -179,7 +201,7 @@ def _device(name: str, degree: int, size: float) -> Any:
     if name == "qfn":
         return qfn.build(qfn.geometry(size), degree)
     if name == "module":
-        return power_module.build(size, power=100.0, degree=degree)
+        return power_module.build(power=100.0, degree=degree, mesh=_module_mesh(size))
     model = chip_package.build(chip_package.geometry(size))
     return tf.Model(model.mesh, degree).add(model.statements)
 
