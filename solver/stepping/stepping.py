@@ -23,7 +23,7 @@ FIRST_STEP = 1e-3
 """The first try of an adaptive run, as a share of the time to its first stop."""
 
 RESTART_STEP = 0.05
-"""Likewise at most after a load has jumped."""
+"""Likewise at most after the first jump of a load."""
 
 RETRY = 0.25
 """A step whose solve has failed is tried again at this share of its length."""
@@ -231,6 +231,6 @@ class Stepper:
         if t in self.schedule.restarts and t < self.schedule.end:
             memory.points = [step.point]
             if not self.schedule.step:
-                longest = RESTART_STEP * (self.schedule.next_stop(t) - t)
+                cautious = RESTART_STEP * (self.schedule.next_stop(t) - t)
                 # The jumps of a pulse train are alike, and each rejected try takes three solves.
-                memory.step = min(memory.step, longest, memory.opening or np.inf)
+                memory.step = min(memory.step, memory.opening or cautious)
