@@ -76,7 +76,7 @@ def test_radiation_to_zero_kelvin_balances_any_flux(flux):
 
 def test_a_lump_radiates_to_zero_kelvin_with_the_cube_root_of_time():
     result = bar(tf.Material(1e7, 1e3), tf.Radiation("xmax", 1, 0), cells=2).transient(
-        1000, 1e4, tolerance=1e-5
+        1000, 1e4, tolerance=1e-4
     )
     assert result.mean_temperature() == pytest.approx((1e-9 + 30 * SIGMA) ** (-1 / 3), rel=1e-3)
 
@@ -125,7 +125,7 @@ def test_loads_of_position_time_and_temperature_follow_their_equation(degree):
         degree=degree,
     )
     expected = solve_ivp(rate, (0, 2), [300], rtol=1e-10).y[0, -1]
-    result = model.transient(300, 2, tolerance=1e-5)
+    result = model.transient(300, 2, tolerance=2e-4)
     assert result.mean_temperature() == pytest.approx(expected, abs=0.01)
     assert result.energy.error < 1e-6
 
