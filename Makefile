@@ -27,7 +27,7 @@ lint: setup
 	$(BIN)/python tools/check_imports.py
 	tools/typecheck.sh
 
-DEMO := magnet chip_package
+DEMO := magnet chip_package power_module
 
 demo: setup
 	@for case in $(DEMO); do $(BIN)/mpirun -n 2 $(BIN)/thinfem run $$case || exit; echo; done

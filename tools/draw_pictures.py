@@ -26,7 +26,6 @@ LARGEST = (820, 680)
 
 COARSE: dict[str, dict[str, Any]] = {
     "fusing_current": {"pulses": (1e-5, 1e-4, 1e-3)},
-    "power_module": {"size": 1e-3},
     "regolith": {"days": 5},
     "rotor": {"steps": 1000},
 }
@@ -34,7 +33,7 @@ COARSE: dict[str, dict[str, Any]] = {
 
 PLOTS: dict[str, dict[str, Any]] = {
     "chip_package": {},
-    "dipole": {"field": "quench time", "enlarge": 1},
+    "dipole": {"field": "quench time"},
     "led_assembly": {"cut": None, "celsius": True},
     "magnet": {},
     "power_die": {"celsius": True},
@@ -43,9 +42,6 @@ PLOTS: dict[str, dict[str, Any]] = {
     "rotor": {"celsius": True},
 }
 """The arguments of `Result.plot`, for the cases whose picture is a field."""
-
-DIPOLE_TIME = 0.125
-"""In s. Later, the last few turns would stretch the scale of quench times."""
 
 OWN_PICTURES = {"fusing_current": "fusing_current.png", "wire_convergence": "convergence.png"}
 CASES = [*PLOTS, *OWN_PICTURES, "regolith"]
@@ -89,8 +85,6 @@ def draw_case(name: str, folder: Path, scratch: Path) -> None:
         keep(folder / OWN_PICTURES[name], name)
         return
     result = tf.load(folder / "event" if name == "dipole" else folder)
-    if name == "dipole":
-        result = result.at(result.times[np.abs(result.times - DIPOLE_TIME).argmin()])
     path = scratch / "picture.png"
     if name == "regolith":
         draw_day(result, path)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from thinfem.model.laws.material import Material
+from thinfem.model.laws.table import Table
 from thinfem.model.shells import Layer
 from thinfem.model.wires import Bezier
 
@@ -25,6 +26,8 @@ def _words(value: Any) -> str:
         return f"{len(value)} points"
     if isinstance(value, np.ndarray):
         return reprlib.repr(value.tolist())
+    if isinstance(value, Table):
+        return repr(value)
     if isinstance(value, float):
         return f"{value:g}"
     if hasattr(value, "__code__"):

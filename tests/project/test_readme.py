@@ -41,7 +41,10 @@ def test_the_example_runs_on_two_ranks_and_says_everything_once(tmp_path):
 
 
 def test_the_demo_ends_by_naming_the_report_of_each_case(tmp_path):
-    printed = shell(f"make -f {ROOT}/Makefile --assume-old=setup demo BIN={BIN}", tmp_path)
+    make = f"make -f {ROOT}/Makefile --assume-old=setup demo BIN={BIN}"
+    assert "magnet chip_package power_module;" in shell(f"{make} --dry-run", tmp_path)
+    # The power module's run has a test of its own.
+    printed = shell(f"{make} DEMO='magnet chip_package'", tmp_path)
     assert "6.16" in printed and "35.5" in printed
     _, reports = printed.split("Open these in a browser:")
     reports = [tmp_path / word for word in reports.split() if word.endswith("report.html")]

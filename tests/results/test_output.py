@@ -105,6 +105,22 @@ def test_a_shell_is_drawn_as_its_layers_with_the_flux_through_them(tmp_path, sha
     np.testing.assert_allclose(enlarged.bounds[:2], 1 + gap / 2 + np.array([-0.15, 0.15]))
 
 
+def test_a_shell_among_regions_is_drawn_in_its_gaps_whichever_side_is_finer(tmp_path):
+    plates = [
+        tf.rectangle([1.1 * k, 1.1 * k + 1], np.linspace(0, 1, count + 1))
+        for k, count in enumerate((3, 5, 2))
+    ]
+    model = tf.Model(tf.join(*plates, names=["p0", "p1", "p2"])).add(
+        tf.Solid("p?", tf.Material(1.0)),
+        tf.Shell("glue", tf.Layer(tf.Material(1.0), "gap"), among="p?"),
+        tf.HeatFlux("p0_xmin", 1),
+        tf.Temperature("p2_xmax", 300),
+    )
+    model.steady(output=tmp_path)
+    glue = opened(tmp_path)["shells"]
+    np.testing.assert_allclose(glue["temperature"], 303.2 - glue.points[:, 0], rtol=1e-9)
+
+
 def test_a_model_of_current_only_has_potentials_in_conductors_and_currents_in_wires(tmp_path):
     regions = {"metal": lambda x: x[1] < 0.5, "glass": lambda x: x[1] > 0.5}
     path = [[0, 0.75, 0.5], [1, 0.75, 0.5]]

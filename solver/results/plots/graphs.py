@@ -17,6 +17,7 @@ from thinfem.results.scales import Scale
 
 _MOST_NAMED = 12
 _MOST_DISTINCT = 8
+_SAME_PEAK = 1e-4  # of the rise: far less than a pixel
 _PEAK = "max temperature "
 _DASHES = ("-", "--", ":")  # parts that touch often have the same peak
 _QUANTITIES = {
@@ -86,7 +87,16 @@ def _panels(figure: Any, count: int) -> Any:
 
 
 def _hottest_first(history: History, columns: list[str]) -> list[str]:
-    return sorted(columns, key=lambda name: -history[name].max().round(6))
+    """Columns by their peaks. A shell is as hot as its hottest body, which then comes first."""
+    peaks = {name: history[name].max() for name in columns}
+    ordered = sorted(columns, key=lambda name: -peaks[name].round(6))
+    if ordered:
+        as_hot = peaks[ordered[0]] - _SAME_PEAK * np.ptp(history[ordered[0]])
+        # The history lists the regions before the shells.
+        first = next((name for name in columns if peaks[name] >= as_hot), ordered[0])
+        ordered.remove(first)
+        ordered.insert(0, first)
+    return ordered
 
 
 def _default_columns(history: History) -> list[str]:

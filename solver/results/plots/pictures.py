@@ -32,7 +32,8 @@ _INSULATOR = "#d9dce1"
 _MAPS = {
     "temperature": ListedColormap(colormaps["inferno"](np.linspace(0.12, 0.97, 256))),
     "potential": colormaps["viridis"],
-    QUENCH_TIME: colormaps["plasma_r"],
+    # Most turns quench early and a few very late, so the early times get more of the colours.
+    QUENCH_TIME: ListedColormap(colormaps["plasma_r"](np.linspace(0, 1, 256) ** 0.5)),
 }
 
 
@@ -283,6 +284,7 @@ class Request:
             if not result._catalogue.coils:
                 raise ModelError("plot: the model has no turns that could quench. Add a Coil.")
             name, unit = QUENCH_TIME, "s"
+            enlarge = 1.0 if enlarge is None else enlarge  # shells would only hide the turns
         else:
             name, unit, _ = result._field(field, "plot")
         return cls(
@@ -302,6 +304,8 @@ class Request:
         shapes = gathered(result._layout, result._snapshot, array, self.enlarge, scale)
         title = result._moment
         spot = None
+        if self.field == QUENCH_TIME:
+            title += "; grey parts have not quenched"
         if self.field == "temperature":
             hottest = result.hot_spot()
             peak = scale.of(hottest.temperature)

@@ -150,12 +150,17 @@ def _spans(
     at, last = lattice(cells.shape, order)[row], _layer_nodes(layout)[0][shell, None] - 1
     gap = layout.x[cells.nodes + last] - layout.x[cells.nodes]
     gap = np.einsum("pn,pnx->px", cells.basis(at), gap)
-    normal = np.einsum("pn,pnx->px", elements.basis(cells.shape, 1, at), layout.normals[cell])
+    linear = elements.basis(cells.shape, 1, at)
+    normal = np.einsum("pn,pnx->px", linear, layout.normals[cell])
+    # Among regions, a facet may lie on the face of the last layer node, and not of the first.
+    vertices = slice(linear.shape[1])
+    to_first_face = layout.x[cells.nodes[:, vertices]] - cells.corners[:, vertices]
+    first_face = cells.place_each(at) + np.einsum("pn,pnx->px", linear, to_first_face)
     thickness = np.array([it["thickness"] for it in about.shells])[shell, None]
     span = enlarge * np.where(norm(gap)[:, None] < thickness / 2, thickness * unit(normal), gap)
     # A coating grows outwards; other shells grow about their middle.
     anchor = np.array([0.0 if it["coating"] else 0.5 for it in about.shells])[shell, None]
-    return cells.place_each(at) + anchor * (gap - span), span
+    return first_face + anchor * (gap - span), span
 
 
 def shell_grid(layout: Layout, enlarge: float = 1.0) -> Grid:
