@@ -6,7 +6,9 @@ from random_models import faults_of, random_case
 import thinfem as tf
 
 
-@pytest.mark.parametrize("seed", [10, 12, 15, 19, 20, 21, 25, 28, 31, 34, 39, 51])
+@pytest.mark.parametrize(
+    "seed", [103, 111, 112, 115, 127, 128, 141, 142, 154, 166, 177, 192, 204, 205]
+)
 def test_a_random_model_balances_keeps_its_bounds_and_agrees_with_a_second_solve(seed):
     case = random_case(seed)
     faults, outcome = faults_of(case)
