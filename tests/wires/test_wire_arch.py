@@ -15,12 +15,12 @@ thin = runpy.run_path(
 RISE, OHMS, UNKNOWNS = 28.121, 0.070018, 78_444
 
 
-def test_the_peak_rise_is_within_0_4_percent_with_34_times_fewer_unknowns():
+def test_the_peak_rise_is_within_0_4_percent_with_38_times_fewer_unknowns():
     """These are the README's figures."""
     result = thin(8, 8).steady()
     assert result.max_temperature() - 300 == pytest.approx(RISE, rel=0.004)
     assert result.voltage("right") == pytest.approx(OHMS, rel=0.02)
-    assert 34 * result.unknowns < UNKNOWNS
+    assert 38 * result.unknowns < UNKNOWNS
     assert result.energy.error < 1e-8
 
 
