@@ -1,7 +1,7 @@
 """Algebraic multigrid for flat cells, high contrast and wires: one V-cycle as a preconditioner."""
 
 from contextlib import ExitStack
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from petsc4py import PETSc
@@ -9,8 +9,14 @@ from petsc4py import PETSc
 from thinfem.algebra.aggregation import NEGLIGIBLE, interpolation
 from thinfem.algebra.condensation import Condensation
 from thinfem.algebra.freeing import return_freed_memory
-from thinfem.algebra.linear import direct_options
-from thinfem.algebra.options import PetscOptions
+from thinfem.algebra.smoothers import (
+    GaussSeidel,
+    IncompleteFactors,
+    Smoother,
+    WithSlivers,
+    factorised,
+    flat_rows,
+)
 from thinfem.base.parallel import global_max, global_sum
 from thinfem.base.types import Indices
 
@@ -29,104 +35,11 @@ LARGE = 500_000
 OUTDATED = 10.0
 """The aggregates are found anew when the matrix has changed by this factor."""
 
-FLAT_ROW = 0.6
-"""A row belongs to flat cells if its positive entries add up to this share of its diagonal."""
-
 FLAT_SHARE = 0.05
 """The share of such rows from which incomplete factors repay their cost."""
 
 SWEEPS_ON_FLAT_CELLS = 2
 """Of Gauss-Seidel, where incomplete factors are wanted but unstable."""
-
-STABILITY_STEPS = 4
-LARGEST_GROWTH = 1.2
-"""Incomplete factors are refused if the last of some steps on a random error grows it by this."""
-
-_SWEEP = PETSc.Mat.SORType.LOCAL_SYMMETRIC_SWEEP
-
-
-class _Smoother(Protocol):
-    def start(self, load: Any, solution: Any) -> None:
-        """Overwrite the solution with one step from zero."""
-
-    def improve(self, load: Any, solution: Any) -> None:
-        """Take one step from the solution."""
-
-
-class _GaussSeidel:
-    """Symmetric sweeps on each rank. They need no set-up, and are stable for any conduction."""
-
-    def __init__(self, matrix: Any, sweeps: int = 1) -> None:
-        self._matrix = matrix
-        self._sweeps = sweeps
-
-    def start(self, load: Any, solution: Any) -> None:
-        from_zero = _SWEEP | PETSc.Mat.SORType.ZERO_INITIAL_GUESS
-        self._matrix.SOR(load, solution, sortype=from_zero, its=self._sweeps)
-
-    def improve(self, load: Any, solution: Any) -> None:
-        self._matrix.SOR(load, solution, sortype=_SWEEP, its=self._sweeps)
-
-
-class _IncompleteFactors:
-    """ILU(0) on each rank. In Cuthill and McKee's order it nearly solves columns of flat cells."""
-
-    def __init__(self, matrix: Any, resources: ExitStack) -> None:
-        self._matrix = matrix
-        self._residual, self._step = matrix.createVecs()
-        self._blocks = PETSc.PC().create(matrix.comm)
-        for it in (self._residual, self._step, self._blocks):
-            resources.callback(it.destroy)
-        # Ranks overlap by a layer, since their border may run through a column.
-        self._blocks.setType("asm" if matrix.comm.size > 1 else "bjacobi")
-        self._blocks.setOperators(matrix)
-        self._blocks.setUp()
-        blocks = self._blocks
-        solvers = blocks.getASMSubKSP() if matrix.comm.size > 1 else blocks.getBJacobiSubKSP()
-        factors = solvers[0].getPC()
-        factors.setType("ilu")
-        factors.setFactorOrdering("rcm")
-        factors.setFactorPivot(zeropivot=1e-300)
-        self.renew()
-
-    def renew(self) -> None:
-        """Factorise the matrix's present values."""
-        self._blocks.setReusePreconditioner(False)
-        self._blocks.setUp()
-        self._blocks.setUpOnBlocks()
-        self._blocks.setReusePreconditioner(True)
-
-    def is_stable(self) -> bool:
-        """Whether its steps shrink every error. On slivers they may grow some fiftyfold."""
-        error, nothing = self._matrix.createVecs()
-        error.array[:] = np.random.default_rng(0).uniform(-1, 1, error.getLocalSize())
-        sizes = []
-        for _ in range(STABILITY_STEPS):
-            self.improve(nothing, error)
-            sizes.append(error.norm(PETSc.NormType.NORM_INFINITY))
-        is_finite = np.isfinite(error.norm())
-        error.destroy()
-        nothing.destroy()
-        return bool(is_finite and sizes[-1] <= LARGEST_GROWTH * max(sizes[-2], 1e-3))
-
-    def start(self, load: Any, solution: Any) -> None:
-        self._blocks.apply(load, solution)
-
-    def improve(self, load: Any, solution: Any) -> None:
-        self._matrix.mult(solution, self._residual)
-        self._residual.aypx(-1, load)
-        self._blocks.apply(self._residual, self._step)
-        solution.axpy(1, self._step)
-
-
-def _has_flat_cells(matrix: Any) -> bool:
-    starts, _, values = matrix.getValuesCSR()
-    diagonal = matrix.getDiagonal()
-    filled = np.diff(starts) > 0
-    positive = np.add.reduceat(values.clip(0, out=values), starts[:-1][filled])
-    flat = np.count_nonzero(positive > (1 + FLAT_ROW) * diagonal.array_r[filled])
-    diagonal.destroy()
-    return bool(global_sum(matrix.comm.tompi4py(), flat) > FLAT_SHARE * matrix.getSize()[0])
 
 
 class _Level:
@@ -137,16 +50,15 @@ class _Level:
     ) -> None:
         self._matrix = self._source = matrix
         self._resources = resources
-        self._smoother: _Smoother = _GaussSeidel(matrix)
+        self._smoother: Smoother = GaussSeidel(matrix)
         self._factors: Any = None
         self._coarser: _Level | None = None
         size = matrix.getSize()[0]
         if size <= COARSEST:
             self._factorise()
             return
-        if is_finest and _has_flat_cells(matrix):
-            self._smoother = _GaussSeidel(matrix, SWEEPS_ON_FLAT_CELLS)
-            self._try_incomplete_factors(is_frozen)
+        if is_finest:
+            self._suit_flat_cells(is_frozen)
         self._interpolation = self._owned(interpolation(matrix))
         coarse_size = self._interpolation.getSize()[1]
         if 0 < coarse_size <= LEAST_COARSENING * size:
@@ -170,27 +82,30 @@ class _Level:
         product.destroy()
         return bare
 
+    def _suit_flat_cells(self, is_frozen: bool) -> None:
+        matrix = self._matrix
+        rows = flat_rows(matrix)
+        count = global_sum(matrix.comm.tompi4py(), len(rows))
+        if count > FLAT_SHARE * matrix.getSize()[0]:
+            self._smoother = GaussSeidel(matrix, SWEEPS_ON_FLAT_CELLS)
+            self._try_incomplete_factors(is_frozen)
+        elif count:
+            self._smoother = WithSlivers(matrix, rows, self._resources)
+
     def _try_incomplete_factors(self, is_frozen: bool) -> None:
         with ExitStack() as trial:
             frozen = self._matrix
             if not is_frozen:  # old factors would overshoot with a newer matrix
                 frozen = frozen.copy()
                 trial.callback(frozen.destroy)
-            smoother = _IncompleteFactors(frozen, trial)
+            smoother = IncompleteFactors(frozen, trial)
             if smoother.is_stable():
                 self._matrix = frozen
                 self._smoother = smoother
                 self._resources.enter_context(trial.pop_all())
 
     def _factorise(self) -> None:
-        comm = self._matrix.comm
-        options = direct_options(self._matrix.getSize()[0], 3, comm.size)
-        prefix = self._resources.enter_context(PetscOptions({}).handed_over(options))
-        self._factors = self._owned(PETSc.PC().create(comm))
-        self._factors.setOptionsPrefix(prefix)
-        self._factors.setOperators(self._matrix)
-        self._factors.setFromOptions()
-        self._factors.setUp()
+        self._factors = factorised(self._matrix, 3, self._resources)
 
     def renew(self) -> None:
         """Follow a change of the matrix's values, with the same aggregates."""
@@ -198,8 +113,7 @@ class _Level:
             self._factors.setUp()
         if self._matrix is not self._source:
             self._source.copy(self._matrix, PETSc.Mat.Structure.SAME)
-        if isinstance(self._smoother, _IncompleteFactors):
-            self._smoother.renew()
+        self._smoother.renew()
         if self._coarser is None:
             return
         if self._is_large:
@@ -212,7 +126,7 @@ class _Level:
 
     def is_stable(self) -> bool:
         """Whether its smoother still is. Incomplete factors can fail at some lengths of step."""
-        return not isinstance(self._smoother, _IncompleteFactors) or self._smoother.is_stable()
+        return not isinstance(self._smoother, IncompleteFactors) or self._smoother.is_stable()
 
     def cycle(self, load: Any, solution: Any) -> None:
         """Overwrite the solution with one V-cycle from zero."""

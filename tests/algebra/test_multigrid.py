@@ -30,6 +30,15 @@ def test_so_it_does_on_three_ranks(mpirun):
         assert found["error"] < 1e-5
 
 
+def test_slivers_cost_next_to_no_iterations_on_two_ranks(mpirun):
+    script = """
+        from multigrid_models import iterations_with_slivers
+        answer([iterations_with_slivers(count) for count in (0, 20)])
+    """
+    without, with_them = mpirun(2, script)[0]
+    assert with_them <= without + 3
+
+
 def test_a_long_chain_is_cut_into_pieces():
     line = sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(200, 200)).tocsr()
     rows, chain = find_chains(line)

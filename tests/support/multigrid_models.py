@@ -4,9 +4,12 @@ from contextlib import ExitStack
 from unittest import mock
 
 import numpy as np
+from mpi4py import MPI
+from scipy import sparse
 
 import thinfem as tf
 from thinfem.algebra import costs
+from thinfem.algebra.maps import as_petsc
 from thinfem.algebra.operator import Operator
 from thinfem.algebra.solver import LinearSolver, Workload
 from thinfem.equations.term import Stage
@@ -83,3 +86,26 @@ def iterate(name):
                 }
             )
     return found
+
+
+def iterations_with_slivers(count, side=14):
+    """For a cube of resistors, in which some squares are tied as the corners of a sliver are."""
+    line = sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(side, side))
+    whole = sparse.kronsum(sparse.kronsum(line, line), line)
+    size = side**3
+    for corner in np.linspace(side, size - side**2 - 2, count).astype(int):
+        tie = np.zeros((1, size))
+        tie[0, corner + np.array([0, 1, side**2, side**2 + 1])] = 1, -1, -1, 1
+        whole += 1e3 * sparse.csr_array(tie).T @ sparse.csr_array(tie)
+    comm = MPI.COMM_WORLD
+    rows = np.array_split(np.arange(size), comm.size)[comm.rank]
+    matrix = as_petsc(comm, sparse.csr_array(whole)[rows], len(rows))
+    with ExitStack() as resources, mock.patch.object(costs, "prefers_direct", lambda *_: False):
+        solver = LinearSolver({}, Workload(3), resources)
+        for scale in (1, 2):  # the second renews the levels
+            matrix.scale(scale)
+            solver.set_matrix(matrix)
+            solution = solver.solve(1 + np.cos(rows), 1e-7)
+        assert solution.converged
+        assert not solver.direct
+    return solution.iterations
