@@ -271,12 +271,18 @@ def magnet() -> None:
 
 def dipole() -> None:
     """A quadrant of the LHC dipole to 0.8 s on one rank, at the default and a tight tolerance."""
-    f, tight = (run(1, "dipole", tolerance) for tolerance in (1e-3, 1e-4))
-    print(
-        f"  {f['seconds']:.1f} s, {f['unknowns']} unknowns, {f['steps']} steps and "
-        f"{f['rejected_steps']} rejected; hot spot {f['hot spot']:.2f} K, "
-        f"{100 * (f['hot spot'] / tight['hot spot'] - 1):+.2f} % from the tight solve"
-    )
+    hot_spots = []
+    for tolerance in (1e-3, 1e-4):
+        f = run(1, "dipole", tolerance)
+        hot_spots.append(f["hot spot"])
+        print(
+            f"  tolerance {tolerance:g}: {f['seconds']:.1f} s, {f['unknowns']} unknowns, "
+            f"{f['steps']} steps and {f['rejected_steps']} rejected, {f['iterations']} iterations; "
+            f"hot spot {f['hot spot']:.2f} K, energy error {f['energy error']:.0e}",
+            flush=True,
+        )
+    default, tight = hot_spots
+    print(f"  the hot spot is {100 * (default / tight - 1):+.2f} % from that of the tight solve")
 
 
 def scaling() -> None:

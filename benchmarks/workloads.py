@@ -306,7 +306,8 @@ def dipole(tolerance: str) -> Figures:
 
     result, seconds = timed(discharge)
     hot_spot = result.history["max temperature"].max()
-    return {**figures(result, 0), "hot spot": hot_spot, "seconds": seconds}
+    found = {"hot spot": hot_spot, "energy error": result.energy.error, "seconds": seconds}
+    return figures(result, 0) | found
 
 
 def messages(path: str) -> Figures:
