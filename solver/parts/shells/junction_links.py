@@ -241,8 +241,9 @@ def _add_field(
     parts, arms = shells.parts, junctions.arms
     row, strips, continues = _links(junctions, _stacks(shells, along))
     needed = _unaccounted(shells, junctions, row, strips, across)
-    row, strips, continues, needed = (it[needed > 0] for it in (row, strips, continues, needed))
-    meetings = junctions.meetings[row]
+    used = needed > 0
+    strips = strips[used]
+    meetings = junctions.meetings[row[used]]
     points = junctions.points[meetings.point]
     arm = np.column_stack([points.arm, meetings.arm])
     in_track = strips.in_track.all(axis=1)
@@ -251,10 +252,10 @@ def _add_field(
     way = np.maximum(np.column_stack([meetings.near, meetings.far]), shortest)
     sheet = strips.sheet * arms.factors[arm, shells.thickness.column[strips.subdomain]]
     # Each of the two arms makes half of the link, and a track that branches gives each way half.
-    conductance = points.length * np.where(continues, 0.5, 0.25) / (way / sheet).sum(axis=1)
+    conductance = points.length * np.where(continues[used], 0.5, 0.25) / (way / sheet).sum(axis=1)
     # The poorer conductor has most of the drop, so its law stands for both.
-    poorer = np.arange(len(row)), strips.conductivity.argmin(axis=1)
-    weight = needed * conductance / strips.conductivity[poorer]
+    poorer = np.arange(len(strips)), strips.conductivity.argmin(axis=1)
+    weight = needed[used] * conductance / strips.conductivity[poorer]
     subdomain = strips.subdomain[poorer]
 
     share = np.column_stack([points.share, meetings.share])[..., None]
