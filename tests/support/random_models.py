@@ -66,8 +66,8 @@ class Case:
 
     @property
     def is_monotone(self):
-        """Neither upwinding nor the quadrature of a user's form keeps a layer within bounds."""
-        exempt = {"degree 2", "inside flow", "inside form", "left form"}
+        """The flux correction acts neither on transport nor on a user's form."""
+        exempt = {"degree 2", "inside flow", "inside stirring", "inside form", "left form"}
         return exempt.isdisjoint(self.words)
 
     def solve(self, **changes):
