@@ -77,7 +77,9 @@ def read_msh(path: Path) -> Source:
         # Under its own name, Gmsh would also run any script NAME.opt that lies beside the file.
         alias = Path(folder, "mesh.msh")
         if _edited(path):
-            alias.write_text(plain_text(path).lstrip(), encoding="utf-8")
+            if not (text := plain_text(path).lstrip()):
+                raise MeshError(f"{path.name} is empty but for blanks.")
+            alias.write_text(text, encoding="utf-8")
         else:
             try:
                 alias.symlink_to(path.resolve())

@@ -380,6 +380,12 @@ def test_a_partitioned_file_keeps_its_groups(tmp_path, version):
     assert sizes(read_mesh(tmp_path / "a.msh")) == pytest.approx(expected)
 
 
+def test_a_file_of_blanks_is_called_empty(tmp_path):
+    (tmp_path / "a.msh").write_text(" \n")
+    with pytest.raises(MeshError, match="is empty"):
+        read_mesh(tmp_path / "a.msh")
+
+
 def test_a_file_on_which_gmsh_crashes_is_an_error(tmp_path):
     text = MSH.replace("1 8 1 8\n", "").replace("0.0 0.0 0.0\n", "").replace("1.0 2.0 0.0", "1 0")
     (tmp_path / "a.msh").write_text(text, "utf-8")
