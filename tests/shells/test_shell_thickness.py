@@ -1,5 +1,7 @@
 """Layers that fill the gap, or vary with position."""
 
+import warnings
+
 import numpy as np
 import pytest
 from shell_models import grid, material
@@ -90,3 +92,23 @@ def test_thicknesses_that_cannot_be():
     negative = tf.Layer(METAL, lambda x: 0.01 * (x[1] - 0.3))
     with pytest.raises(tf.ModelError, match=r'"s"\).layers\[0\].thickness.* at x = '):
         solve(wedge("triangle", (2, 3), 0, 0), negative, among="*").steady()
+
+
+@pytest.mark.parametrize(("corner", "is_warned"), [(0.499, True), (0.03, False)])
+def test_a_gap_between_round_wires_is_warned_of_but_not_one_between_rounded_bars(corner, is_warned):
+    def conductors(model):
+        for number, left in enumerate((-1.01, 0.01)):
+            surface = model.occ.addRectangle(left, 0, 0, 1, 1, roundedRadius=corner)
+            model.occ.synchronize()
+            model.addPhysicalGroup(2, [surface], name=f"wire_{number}")
+        model.mesh.setSize(model.getEntities(0), 0.05)
+
+    mesh = tf.Mesh.from_gmsh(conductors, "mm")
+    model = tf.Model(mesh).add(
+        tf.Solid("wire_*", tf.Material(400, 3.4e6)),
+        tf.Shell("resin", tf.Layer(tf.Material(0.3, 2e6), "gap", 1), among="wire_*", reach=5e-4),
+    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", tf.ModelWarning)
+        result = model.transient(300, 1.0, step=1.0)
+    assert any("curve apart, as near" in it for it in result.warnings) == is_warned

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from thinfem.base.arrays import sum_by
+from thinfem.base.arrays import dot, sum_by
 from thinfem.base.log import Notices
 from thinfem.base.parallel import global_sum
 from thinfem.base.types import Floats, Mask
@@ -25,6 +25,12 @@ _TOUCHING = 0.1
 
 _LOOSE_CONTACT = 0.1
 """Of its default reach. A contact that finds a wider gap by itself may have joined too much."""
+
+_STEEP = np.cos(np.radians(40))
+"""Faces at a wider angle than 40° are close to the 60° at which they are no longer joined."""
+
+_STEEP_SHARE = 0.02
+"""Of a filling's conductance, between such faces. About twice as much again is then left out."""
 
 
 def _areas(shells: Shells) -> tuple[Floats, Floats]:
@@ -89,6 +95,26 @@ def _open_faces(shells: Shells, extensions: Extensions) -> list[str]:
     ]
 
 
+def _opening_gaps(shells: Shells) -> list[str]:
+    """Words on gaps that open too quickly to be filled, as between round wires. Collective."""
+    surface = shells.surface
+    pairing = shells.pairing
+    each = pairing.interfaces.each
+    comm = shells.parts.comm
+    fills = np.array([it.fills for it in each])[surface.shell]
+    other = pairing.overlap.pairs.other[pairing.shell_cell_pair]
+    is_steep = fills & (-dot(surface.faces.normal, pairing.others.normal[other]) < _STEEP)
+    conductance = fills * surface.area.sum(axis=1) / np.where(fills, shells.cell_thickness, 1)
+    table = np.column_stack([conductance * is_steep, conductance])
+    steep, whole = global_sum(comm, sum_by(surface.shell, table, len(each))).T
+    return [
+        f"{each[index].label} fills only the narrow part of a gap whose faces curve apart, as near "
+        f"{place_of_any(comm, surface.faces[is_steep & (surface.shell == index)])}. Too little "
+        "heat passes there. Mesh that filling as a body instead."
+        for index in np.flatnonzero(steep > _STEEP_SHARE * whole).tolist()
+    ]
+
+
 def _notable(shells: Shells, chosen: Mask, share: float) -> list[tuple[str, float, float, str]]:
     """For shells with more than a share in some cells: label, thickness and gap there, and a place.
 
@@ -114,6 +140,7 @@ def warn_of_fit(shells: Shells, extensions: Extensions, notices: Notices) -> Non
     """Tell of faces that are left open, and of gaps that do not suit their shell. Collective."""
     notices.warn_merged(_open_faces(shells, extensions))
     notices.warn_merged(_open_slits(shells))
+    notices.warn_merged(_opening_gaps(shells))
 
     surface, pairing, thickness = shells.surface, shells.pairing, shells.cell_thickness
     other = pairing.overlap.pairs.other[pairing.shell_cell_pair]
