@@ -205,7 +205,8 @@ def orders(solution, meshes, degree):
 
 
 def two_material_orders(shape, degree):
-    cells = (8, 16) if DIMENSION[shape] < 3 or degree == 1 else (4, 6) if degree < 4 else (2, 4)
+    in_3d = {1: (8, 12), 2: (4, 6), 3: (4, 6), 4: (2, 4)}
+    cells = in_3d[degree] if DIMENSION[shape] == 3 else (8, 16)
     return orders(TwoMaterials(), [grid(shape, n, halves=True) for n in cells], degree)
 
 
