@@ -17,7 +17,10 @@ import thinfem as tf
 from thinfem.cases import main
 
 # Rectangles of copper in one quadrant, as (x from, x to, y from, y to) in mm.
-HALF_X, HALF_Y, CHIP_X, PAD_X = 3.1755, 3.242, 1.6945, 2.1695
+HALF_X = 3.1755
+HALF_Y = 3.242
+CHIP_X = 1.6945
+PAD_X = 2.1695
 CHIP = [(0, CHIP_X, 0, 1.786), (0, 0.2085, 0, HALF_Y)]
 SIDE_PADS = [(PAD_X, HALF_X, y, y + 0.311) for y in (0.144, 0.743, 1.342)]
 IDLE_PADS = [(x, x + 0.311, 2.236, HALF_Y) for x in (0.4965, 1.0955, 1.6945)]

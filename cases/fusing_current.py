@@ -15,7 +15,9 @@ from mpi4py import MPI
 import thinfem as tf
 from thinfem.cases import main
 
-RADIUS, SPAN, ROOM = 12.5e-6, 1.5e-3, 300.0
+RADIUS = 12.5e-6
+SPAN = 1.5e-3
+ROOM = 300.0
 MOULD = tf.Material(0.87, 1.323e6, name="mould")
 
 
@@ -67,11 +69,13 @@ def _plot(pulses: Any, curves: dict[str, tuple[float, float, list[float]]], path
 
 def run(output: str | None = None, pulses: Sequence[float] = (1e-5, 1e-4, 1e-3, 1e-2)) -> tf.Result:
     """Print and plot the currents. Gives the last wire's steady state just short of melting."""
-    mesh, curves = geometry(), {}
+    mesh = geometry()
+    curves = {}
     tf.print("Fusing current (A)" + "".join(f"{1e3 * t:8g} ms" for t in pulses) + "     steady")
     for name in ("gold", "copper", "aluminium"):
         metal = getattr(tf.materials, name)()
-        limit, steady = action(metal), tf.fusing_current(build(mesh, metal, 1.0), "wire")
+        limit = action(metal)
+        steady = tf.fusing_current(build(mesh, metal, 1.0), "wire")
         # Any drive will do, but one near the answer saves a solve or two.
         models = [build(mesh, metal, np.sqrt(limit / t + steady**2)) for t in pulses]
         currents = [

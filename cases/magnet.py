@@ -54,7 +54,9 @@ def geometry(meshed: bool = False, fine: float = 0.1, coarse: float = 0.25) -> t
         def boundary(name: str, *ends: tuple[float, float]) -> None:
             model.geo.addPhysicalGroup(1, [abs(line(*ends))], name=name)
 
-        end, top, bottom = RIGHT + WIDTH, -UNDER - 1, -UNDER - 6
+        end = RIGHT + WIDTH
+        top = -UNDER - 1
+        bottom = -UNDER - 6
         region("left", (0, 0), (WIDTH, 0), (WIDTH, HEIGHT), (0, HEIGHT))
         region("right", (RIGHT, 0), (end, 0), (end, HEIGHT), (RIGHT, HEIGHT))
         region("gap", (0, -UNDER), (-0.251, top), (end + 0.251, top), (end, -UNDER))
@@ -76,7 +78,8 @@ def geometry(meshed: bool = False, fine: float = 0.1, coarse: float = 0.25) -> t
 
 def build(mesh: tf.Mesh | None = None, degree: int = 1, cells: int = 3) -> tf.Model:
     """The model, with shells of so many cells unless the mesh holds the insulation."""
-    mesh, kapton = mesh or geometry(), material("kapton")
+    mesh = mesh or geometry()
+    kapton = material("kapton")
     model = tf.Model(mesh, degree).add(
         tf.Solid(["left", "right"], material("cable")),
         tf.Solid("gap", kapton),
@@ -117,7 +120,8 @@ def run(output: str | None = None, compare: bool = False, resume: bool = False) 
         # Quadratic cells of the paper's size, so that the difference is the shells' error alone.
         meshed = build(geometry(meshed=True, coarse=0.1), degree=2).transient(initial=4.2, end=2.0)
         points = control_line()
-        shells, reference = result.temperature(points), meshed.temperature(points)
+        shells = result.temperature(points)
+        reference = meshed.temperature(points)
         tf.print(
             f"At y = 5.5 mm and 2 s, against meshed insulation with {meshed.unknowns} unknowns"
         )

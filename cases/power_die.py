@@ -31,16 +31,19 @@ def geometry() -> tf.Mesh:
         "lead": lambda x: (x[0] > 3e-3) & (x[2] > 0.1e-3) & (x[2] < 0.22e-3),
     }
     z = 1e-3 * np.r_[0, 0.1, 0.2, np.linspace(0.22, 1.02, 6)]
-    x, y = np.linspace(0, 4e-3, 21), np.linspace(-1e-3, 1e-3, 11)
+    x = np.linspace(0, 4e-3, 21)
+    y = np.linspace(-1e-3, 1e-3, 11)
     top = tf.box(x, y, z, cell_type="hexahedron", regions=regions)
-    x, y = np.linspace(0, 4e-3, 12), np.linspace(-1e-3, 1e-3, 7)
+    x = np.linspace(0, 4e-3, 12)
+    y = np.linspace(-1e-3, 1e-3, 7)
     tab = tf.box(x, y, np.linspace(-0.5e-3, 0, 3), cell_type="hexahedron")
     return tf.join(top, tab, names=[None, "tab"])
 
 
 def build(current: float = 10.0) -> tf.Model:
     """The model, with `current` through all four aluminium wires of 50 µm together."""
-    aluminium, copper = tf.materials.aluminium(), tf.materials.copper()
+    aluminium = tf.materials.aluminium()
+    copper = tf.materials.copper()
     arcs = [tf.bezier((3.4e-3, y, 0.22e-3), (1e-3, y, 0.22e-3), 0.45e-3) for y in ROWS]
     return tf.Model(geometry()).add(
         tf.Solid("mould", MOULD),

@@ -85,7 +85,9 @@ def geometry(size: float = 1e-3, meshed_metal: bool = False, at_feet: float = 0.
             lift[2, 3] = METAL
             model.mesh.setPeriodic(2, upper, lower, lift.ravel())
 
-        fields, fine, tags = model.mesh.field, 1e3 * size, []
+        fields = model.mesh.field
+        fine = 1e3 * size
+        tags = []
 
         def refine(kind: str, **settings: float) -> None:
             tags.append(fields.add(kind))
@@ -183,7 +185,8 @@ def run(size: float = FINE, output: str | None = None, celsius: bool = False) ->
     for wire in map(result.wire, WIRES):
         row = f"{wire.name:8} {wire.current.mean():11.2f} {wire.temperature.max() - zero:10.2f}"
         tf.print(f"  {row}   {wire.bonds[0]} and {wire.bonds[1]}")
-    peak, mean = result.max_temperature("die"), result.mean_temperature("die")
+    peak = result.max_temperature("die")
+    mean = result.mean_temperature("die")
     tf.print(f"Die: {peak - zero:.2f} {unit} at most, {mean - zero:.2f} {unit} on average")
     tf.print(f"Voltage: {result.voltage('C'):.4f} V, for {result.joule_heat:.1f} W")
     tf.print(f"Energy balance error: {result.energy.error:.1e}")

@@ -31,7 +31,8 @@ def pulse(t: float) -> Any:
 
 def cable_mesh(number: int, size: float) -> tf.Mesh:
     """One cable in tetrahedra. The second has the strip's outline on its top face."""
-    bottom, top = number * PITCH, number * PITCH + HEIGHT
+    bottom = number * PITCH
+    top = number * PITCH + HEIGHT
 
     def build(model: Any) -> None:
         occ = model.occ
@@ -57,7 +58,8 @@ def cable_mesh(number: int, size: float) -> tf.Mesh:
 
 def cables(mesh: tf.Mesh, cooled: list[str]) -> tf.Model:
     """What both models share: the cables, and the helium around the stack."""
-    copper, nbti = tf.materials.copper(rrr=150, field=5), tf.materials.nbti(field=5)
+    copper = tf.materials.copper(rrr=150, field=5)
+    nbti = tf.materials.nbti(field=5)
     return tf.Model(mesh).add(
         tf.Solid(list(CABLES), tf.materials.mix([(copper, 0.6), (nbti, 0.4)])),
         tf.Convection(cooled, h=1e3, ambient=BATH),
@@ -130,7 +132,8 @@ def _fire_and_tell(
 ) -> tf.Result:
     start = time.process_time()
     result = fire(model, output, resume)
-    seconds, first = time.process_time() - start, max(CABLES, key=result.max_temperature)
+    seconds = time.process_time() - start
+    first = max(CABLES, key=result.max_temperature)
     tf.print(f"{name}: {result.unknowns} unknowns, {seconds:.1f} s of CPU time")
     if result.stopped:
         tf.print(f"  {first} reaches {CURRENT_SHARING} K after {1e3 * result.time:.3f} ms")

@@ -53,8 +53,10 @@ def run(
     for hour, t in zip(hours, times, strict=True):
         row = "".join(f"{T - zero:11.2f}" for T in result.at(t).temperature(depths))
         tf.print(f"  {hour:7d}:00{row}")
-    before, after = result.at(times[0]).energy, result.energy
-    absorbed, emitted = (after.supplied - before.supplied) / DAY, (after.lost - before.lost) / DAY
+    before = result.at(times[0]).energy
+    after = result.energy
+    absorbed = (after.supplied - before.supplied) / DAY
+    emitted = (after.lost - before.lost) / DAY
     tf.print(f"Over that day: {absorbed:.1f} W/m² absorbed, {emitted:.1f} W/m² emitted")
     tf.print(f"Energy balance error: {result.energy.error:.1e}")
     if output:

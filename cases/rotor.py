@@ -62,7 +62,8 @@ def run(output: str | None = None, steps: int = 10_000, resume: bool = False) ->
     tf.print(f"Rotor: {result.unknowns} unknowns")
     tf.print("   t (s)   mean rim (°C)   hottest (°C)")
     for label, state in [*((t, result.at(t)) for t in times), ("steady", steady)]:
-        rim, peak = state.mean_temperature("rim") - CELSIUS, state.max_temperature() - CELSIUS
+        rim = state.mean_temperature("rim") - CELSIUS
+        peak = state.max_temperature() - CELSIUS
         tf.print(f"  {label:>6}   {rim:13.4f}   {peak:12.4f}")
     exact = AIR - CELSIUS + POWER / (2 * math.pi * RADIUS * H)
     tf.print(f"Steady mean rim temperature from the energy balance: {exact:.4f} °C")

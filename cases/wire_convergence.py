@@ -20,7 +20,8 @@ from thinfem.cases import main
 type Coupling = Literal["resistance", "scaled"]
 
 COUPLINGS: tuple[Coupling, Coupling] = ("scaled", "resistance")
-RADIUS, FAR = 1e-6, math.sqrt(1 / math.pi)
+RADIUS = 1e-6
+FAR = math.sqrt(1 / math.pi)
 CUBE, METAL = (tf.Material(electrical_conductivity=value) for value in (1.0, 1e15))
 SIDES = ["xmin", "xmax", "ymin", "ymax"]
 ARC = tf.bezier((0.5, 0.02, 0.02), (0.5, 0.02, 0.98), 0.7, up=(0, 1, 0))
@@ -83,7 +84,8 @@ def _wire(path: Any, coupling: Coupling, circle: float | None, segments: int | N
 def point(coupling: Coupling, grid: str, layers: Sequence[int] = (8, 16, 32, 64)) -> Study:
     """A wire that crosses a square, fed with 1 V through 1 Ω m (equations 70 and 71)."""
     inside = math.log(FAR / RADIUS) / (2 * math.pi)
-    current, rows = 1 / (1 + inside), []
+    current = 1 / (1 + inside)
+    rows = []
     for count in layers:
         y = _across(grid, count)
         axes = [_lines(y, 0.45), y]
@@ -93,7 +95,8 @@ def point(coupling: Coupling, grid: str, layers: Sequence[int] = (8, 16, 32, 64)
             tf.Voltage("wire", 1.0, resistance=1.0),
             tf.Voltage(SIDES, lambda x: current * _logarithm(x)),
         )
-        result, (x, volumes) = model.steady(), _beside(axes)
+        result = model.steady()
+        (x, volumes) = _beside(axes)
         body = _error(result.potential(x.T), current * _logarithm(x), volumes)
         rows.append([0.5 / count, abs(result.voltage("wire") / (current * inside) - 1), body])
     sizes, wire, body = np.transpose(rows)
@@ -114,9 +117,12 @@ def _straight(
         _wire([(0.5, 0.5, 0), (0.5, 0.5, 1)], coupling, circle or np.diff(y).max(), segments),
         tf.Voltage([*SIDES, "zmin", "zmax"], exact),
     )
-    result, (x, volumes) = model.steady(), _beside(axes)
+    result = model.steady()
+    (x, volumes) = _beside(axes)
     wire = result.wire("wire")
-    found, wanted, lengths = wire.potential, exact(wire.points.T), _duals(wire.s)
+    found = wire.potential
+    wanted = exact(wire.points.T)
+    lengths = _duals(wire.s)
     return result, [
         _error(result.potential(x.T), exact(x), volumes),
         _error(found, wanted, lengths),
@@ -139,7 +145,8 @@ def straight(coupling: Coupling, grid: str, layers: Sequence[int] | None = None)
     measures = dict(zip(["ε L2 3D", "ε L2 1D", "ε H1 1D"], errors, strict=False))
     # Each line of the grid is 1 m long, so h is their number over that of their edges.
     points = np.array([len(lines) for lines in grids])
-    across, along = 2 * 33 * points, points**2 * (segments == 32)
+    across = 2 * 33 * points
+    along = points**2 * (segments == 32)
     return Study((across + along) / (across * (points - 1) + along * 32), measures, solves[-1][0])
 
 
@@ -169,7 +176,8 @@ def _bent(coupling: Coupling, segments: int) -> tuple[tf.Result, list[float]]:
         tf.Voltage("start", 0.0),
         tf.Voltage("end", 1.0),
     )
-    result, (x, volumes) = model.steady(), _beside(axes)
+    result = model.steady()
+    (x, volumes) = _beside(axes)
     wire = result.wire("wire")
     return result, [_norm(wire.potential, _duals(wire.s)), _norm(result.potential(x.T), volumes)]
 

@@ -182,7 +182,9 @@ def build(source: Source, scale: float = 1.0) -> tuple[MeshData, Groups]:
     used[cells] = True
     if not used.all():
         number = np.cumsum(used, dtype=np.int32) - np.int32(1)
-        points, cells, facets = points[used], number[cells], number[facets]
+        points = points[used]
+        cells = number[cells]
+        facets = number[facets]
     points = flattened(points, dimension)
     data = MeshData(points, shape, top[0].order, cells, cell_zone, facets, facet_zone, curves)
     data.axisymmetric = source.axisymmetric

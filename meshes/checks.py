@@ -61,7 +61,8 @@ def _samples(shape: str, order: int) -> Array:
 
 def _folded(data: MeshData, sign: Array) -> Array:
     """The cells that lie on the same side of a facet as their neighbour."""
-    shape, table = data.cell_type, facet_nodes(data.cell_type)
+    shape = data.cell_type
+    table = facet_nodes(data.cell_type)
     corners = np.pad(lattice(shape, 1), ((0, 0), (0, 3 - data.dimension))).astype(float)
     away = corners[table].mean(axis=1) - corners.mean(axis=0)
     outward = np.sign((normals(corners[table]) * away).sum(axis=1)).astype(np.int8)
@@ -71,7 +72,8 @@ def _folded(data: MeshData, sign: Array) -> Array:
         cell, local = np.divmod(rows, len(table))
         v = nodes_of(data.cells, shape, cell, local)
         if v.shape[1] == 4:
-            ring, each = v[:, [0, 1, 3, 2]], np.arange(len(v))
+            ring = v[:, [0, 1, 3, 2]]
+            each = np.arange(len(v))
             low = ring.argmin(axis=1)
             turned = ring[each, (low + 1) % 4] > ring[each, low - 1]
         else:

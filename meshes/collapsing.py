@@ -51,7 +51,8 @@ def uncollapsed(block: Block) -> list[Block]:
         collapsed |= vertices[:, start] == vertices[:, end]
     if not collapsed.any():
         return [block]
-    nodes, vertices = block.nodes[collapsed], vertices[collapsed]
+    nodes = block.nodes[collapsed]
+    vertices = vertices[collapsed]
     first = (vertices[:, :, None] == vertices[:, None]).argmax(axis=2)
     patterns, pattern = np.unique(first, axis=0, return_inverse=True)
     blocks = [replace(block, nodes=block.nodes[~collapsed])]

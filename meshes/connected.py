@@ -124,7 +124,9 @@ def lying_on_each_other(data: MeshData, cell: Indices, local: Indices) -> tuple[
     b = np.fromiter(chain.from_iterable(found), int)
     cosine = -(normal[a] * normal[b]).sum(axis=1)
     opposite = (cosine > _OPPOSITE) & (cell[a] != cell[b])
-    a, b, cosine = a[opposite], b[opposite], cosine[opposite]
+    a = a[opposite]
+    b = b[opposite]
+    cosine = cosine[opposite]
     gap = ((middle[b] - middle[a]) * normal[a]).sum(axis=1)
     # Two meshes of one curved face part by about their facets' size times the angle between them.
     allowed = np.minimum(radius[a], radius[b]) * (

@@ -156,7 +156,9 @@ class Mesh:
 
         if show not in (None, "regions", "boundaries"):
             raise ModelError(f'plot: show={show!r} is unknown. Use "regions" or "boundaries".')
-        data, camera, opened = self._data, Camera.at(view, "plot"), planes(cut, "plot")
+        data = self._data
+        camera = Camera.at(view, "plot")
+        opened = planes(cut, "plot")
 
         def paint(figure: Any) -> None:
             assert data is not None

@@ -75,7 +75,8 @@ def _rim(shape: str, order: int) -> Array:
 
 
 def _plane(figure: Any, data: MeshData, key: _Key, points: Array, unit: str) -> Any:
-    axes, count = plane(figure, points, unit), len(data.cells)
+    axes = plane(figure, points, unit)
+    count = len(data.cells)
     shades = key.colours["region"][data.cell_zone] if "region" in key.colours else "0.93"
     cells = PolyCollection(
         points[data.cells[:, _rim(data.cell_type, data.order)], :2],

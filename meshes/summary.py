@@ -98,7 +98,8 @@ def _some(items: list[str]) -> list[str]:
 
 def cell_measures(data: MeshData) -> tuple[Array, Array]:
     """The volume of each cell, and the least mean ratio at its quadrature points."""
-    size, simplex = data.dimension, data.cell_type in SIMPLEX
+    size = data.dimension
+    simplex = data.cell_type in SIMPLEX
     degree = size * (data.order - 1) if simplex else max(size * data.order - 1, 2)
     reference, weights = basix.make_quadrature(basix.CellType[data.cell_type], degree)
     # The inverse metric of the regular cell with unit edges.
@@ -146,7 +147,8 @@ def summarize(data: MeshData, groups: Groups) -> Summary:
     for kind, (counts, measures, dimension) in by_zone.items():
         for name, number, covered in groups.all(kind):
             rows = list(covered)
-            count, measure = int(counts[rows].sum()), float(measures[rows].sum())
+            count = int(counts[rows].sum())
+            measure = float(measures[rows].sum())
             inside = int(inner[rows].sum()) if kind == "boundary" else 0
             sizes.append(GroupSize(kind, name, number, count, measure, _UNITS[dimension], inside))
     body = body_of_cells(data)

@@ -87,7 +87,8 @@ def _failure_of_first(mine: str) -> str | None:
 
     Messages go from rank to rank, because the others may be inside any collective call.
     """
-    comm, now = MPI.COMM_WORLD, time.monotonic()
+    comm = MPI.COMM_WORLD
+    now = time.monotonic()
     if comm.rank > 0:
         comm.isend("", 0, _TAG).Free()
         answer = _heard(range(1), now + 1.5 * _PATIENCE)
@@ -104,7 +105,8 @@ def _end_job(kind: type[BaseException], error: BaseException, trace: TracebackTy
     if MPI.Is_finalized():
         _usual_hook(kind, error, trace)
         return
-    comm, mine = MPI.COMM_WORLD, "".join(traceback.format_exception_only(error))[:1000]
+    comm = MPI.COMM_WORLD
+    mine = "".join(traceback.format_exception_only(error))[:1000]
     first = None
     try:
         first = _failure_of_first(mine)

@@ -75,7 +75,8 @@ def all_faces(data: MeshData, groups: Groups) -> Faces:
     """The faces of the whole mesh, sorted by facet."""
     cell, local, index = attach(data.vertices, data.cell_type, data.facets)
     pair = np.flatnonzero(index[1:] == index[:-1])
-    a, b = cell[pair], cell[pair + 1]
+    a = cell[pair]
+    b = cell[pair + 1]
     zones = range(groups.count("region"))
     lowest = np.array([groups.members(zone, "region")[0].number for zone in zones])
     rise = lowest[data.cell_zone[b]] - lowest[data.cell_zone[a]]
@@ -107,7 +108,8 @@ def _pieces(data: MeshData, groups: Groups, cut: tuple[int, ...], ranks: int) ->
     nodes = vertices if data.order == 1 else share_nodes(data.cells, parts)
     owner, position = np.empty((2, len(data.cells)), np.int32)
     for rank, rows in enumerate(parts):
-        owner[rows], position[rows] = rank, np.arange(len(rows))
+        owner[rows] = rank
+        position[rows] = np.arange(len(rows))
     face_owner = owner[faces.cell]
     faces.cell = position[faces.cell]
     return [

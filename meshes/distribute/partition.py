@@ -65,12 +65,14 @@ def share_nodes(cells: Array, parts: list[Array]) -> list[Share]:
     shares = []
     for rows in parts:
         mine = cells.take(rows, axis=0)
-        flat, position = mine.ravel(), np.arange(mine.size)
+        flat = mine.ravel()
+        position = np.arange(mine.size)
         np.minimum.at(first, flat, position)
         nodes = flat[first[flat] == position]
         first[nodes] = cells.size
         seen = number[nodes] >= 0
-        owned, borrowed = nodes[~seen], nodes[seen]
+        owned = nodes[~seen]
+        borrowed = nodes[seen]
         start = ends[-1] if ends else 0
         number[owned] = start + np.arange(len(owned))
         ends.append(start + len(owned))

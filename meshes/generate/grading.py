@@ -125,7 +125,8 @@ def refine_near(paths: Any, size: float, distance: float, far: float | None = No
     if not (0 < size < math.inf and 0 <= distance < math.inf and (far is None or far >= size)):
         raise MeshError("refine_near: it needs size > 0, distance >= 0 and far >= size.")
     samples = np.concatenate([_sampled(line, size / 2) for line in _polylines(paths)])
-    model, fields = gmsh.model, gmsh.model.mesh.field
+    model = gmsh.model
+    fields = gmsh.model.mesh.field
     # Free points carry the distance. Their high tags keep clear of geometry that is yet to come.
     first = max([_OWN_TAGS, *(tag for _, tag in model.getEntities(0))]) + 1
     for tag, point in enumerate(samples, first):
@@ -133,7 +134,8 @@ def refine_near(paths: Any, size: float, distance: float, far: float | None = No
         model.setCoordinates(tag, *point)
     if _OWN_TAGS not in fields.list():
         fields.add("Min", _OWN_TAGS)
-    nearness, threshold = fields.add("Distance"), fields.add("Threshold")
+    nearness = fields.add("Distance")
+    threshold = fields.add("Threshold")
     fields.setNumbers(nearness, "PointsList", list(range(first, first + len(samples))))
     largest = 1e9 * size if far is None else far
     settings = {"InField": nearness, "SizeMin": size, "SizeMax": largest, "DistMin": distance}

@@ -24,7 +24,8 @@ def _without_ties(data: MeshData) -> MeshData:
     DOLFINx splits the longest edge first, and chooses among equal ones by its own numbering, which
     depends on the partition.
     """
-    vertices, size = data.vertices, np.full(len(data.points), np.ptp(data.points))
+    vertices = data.vertices
+    size = np.full(len(data.points), np.ptp(data.points))
     lengths = np.linalg.norm(data.points[vertices] - data.points[np.roll(vertices, 1, 1)], axis=2)
     np.minimum.at(size, vertices, lengths)
     shift = 1e-6 * size[:, None] * np.random.default_rng(0).random(data.points.shape)
@@ -72,7 +73,8 @@ def _in_order(parent: Array, weights: Array) -> tuple[Array, Array]:
 
 def _nodes(data: MeshData, parent: Array, weights: Array) -> tuple[Array, Array]:
     """The new points, placed by their parents' maps, and the children's rows of them."""
-    places, whole = lattice(data.cell_type, data.order), 2 * data.order
+    places = lattice(data.cell_type, data.order)
+    whole = 2 * data.order
     shares = np.column_stack([data.order - places.sum(axis=1), places]) @ weights
     names = (data.vertices[parent, None] * np.int64(whole + 1) + shares) * (shares > 0)
     keys = set_keys(names.reshape(-1, names.shape[2]))
@@ -89,7 +91,8 @@ def _facets(data: MeshData, parent: Array, weights: Array, cells: Array) -> tupl
     """The pieces of the tagged facets, turned as those are, and their zones."""
     cell, _, index = attach(data.vertices, data.cell_type, data.facets)
     index, first = np.unique(index, return_index=True)
-    cell, size = cell[first], data.dimension
+    cell = cell[first]
+    size = data.dimension
     corner = (data.facets[index, :, None] == data.vertices[cell, None]).argmax(axis=2)
     start, stop = np.searchsorted(parent, [cell, cell + 1])
     row = np.repeat(np.arange(len(cell)), stop - start)

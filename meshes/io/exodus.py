@@ -139,10 +139,13 @@ def read_exodus(path: Path) -> Source:
     """The mesh of an Exodus II file, in classic NetCDF or in HDF5."""
     file = _load(path)
     points, axes = file.points()
-    blocks, shells, named = [], [], []
+    blocks = []
+    shells = []
+    named = []
     skipped: Counter[str] = Counter()
     for place, number, name in file.groups("eb"):
-        nodes, kind = file.whole(f"connect{place}"), file.kinds.get(f"connect{place}", "")
+        nodes = file.whole(f"connect{place}")
+        kind = file.kinds.get(f"connect{place}", "")
         if not nodes.size:
             continue
         if re.match("SPHERE|CIRCLE|PARTICLE", kind):

@@ -38,7 +38,8 @@ def _header(path: Path) -> tuple[float, dict[tuple[int, int], str]]:
             )
         if text.rfind(b"$EndElements") < 0:
             raise MeshError("it has no $Elements section: it is truncated, or was saved unmeshed.")
-        start, end = text.find(b"$PhysicalNames"), -1
+        start = text.find(b"$PhysicalNames")
+        end = -1
         if start >= 0:
             end = text.find(b"$EndPhysicalNames", start)
         listed = re.findall(r'(\d)\s+(\d+)\s+"(.*)"', decoded(text[start:end]))

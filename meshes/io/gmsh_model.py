@@ -37,7 +37,9 @@ def session(options: dict[str, float] | None = None) -> Iterator[Any]:
             gmsh.initialize(readConfigFiles=False, interruptible=False)
     options = {"General.Terminal": 0, "General.AbortOnError": 2, **(options or {})}
     before = {name: gmsh.option.getNumber(name) for name in options}
-    models, current, views = gmsh.model.list(), gmsh.model.getCurrent(), set(gmsh.view.getTags())
+    models = gmsh.model.list()
+    current = gmsh.model.getCurrent()
+    views = set(gmsh.view.getTags())
     try:
         for name, value in options.items():
             gmsh.option.setNumber(name, value)

@@ -60,7 +60,9 @@ def _rows(keyword: str, words: list[str], width: int) -> list[str]:
 
 def read_medit(path: Path) -> Source:
     """The contents of a .mesh file in text."""
-    dimension, points, tables = 3, None, []
+    dimension = 3
+    points = None
+    tables = []
     for keyword, words in _sections(path):
         if keyword.lower() == "dimension":
             if words not in (["2"], ["3"]):

@@ -26,11 +26,13 @@ _SECTIONS = [b"MeshFormat", b"PhysicalNames", b"Entities", b"Nodes", b"Elements"
 
 
 def _sections(text: mmap.mmap) -> dict[bytes, slice]:
-    found, at = {}, 0
+    found = {}
+    at = 0
     for name in _SECTIONS:
         opening, closing = b"$%b\n" % name, b"\n$End%b\n" % name
         if text[at : at + len(opening)] == opening and (end := text.find(closing, at)) > 0:
-            found[name], at = slice(at + len(opening), end), end + len(closing)
+            found[name] = slice(at + len(opening), end)
+            at = end + len(closing)
     if at != len(text) or not re.fullmatch(rb"4\.1 0 \d", text[found[b"MeshFormat"]]):
         raise ValueError
     return found
@@ -52,7 +54,9 @@ def _groups(text: bytes) -> dict[tuple[int, int], tuple[int, ...]]:
 
 def _nodes(numbers: Array) -> tuple[Array, Array]:
     """The points, and the row of each node's tag or -1."""
-    tags, points, at = [], [], 4
+    tags = []
+    points = []
+    at = 4
     for _ in range(int(numbers[0])):
         parametric, count = numbers[at + 2 : at + 4].astype(int)
         if parametric or count < 0:
@@ -75,7 +79,8 @@ def _read(text: mmap.mmap) -> Source:
     groups = _groups(text[sections[b"Entities"]])
     points, rows = _nodes(np.fromstring(text[sections[b"Nodes"]], sep=" "))
     numbers = np.fromstring(text[sections[b"Elements"]], np.int64, sep=" ")
-    blocks, at = [], 4
+    blocks = []
+    at = 4
     for _ in range(numbers[0]):
         dimension, entity, kind, count = numbers[at : at + 4].tolist()
         shape, order = _TYPES[kind]

@@ -15,7 +15,9 @@ from thinfem.meshes.io.text import plain_text
 from thinfem.meshes.io.vtk_cells import vtk_block
 from thinfem.meshes.shapes import vertex_count
 
-_UNITS, _NODES, _ELEMENTS = "164", ("2411", "781"), "2412"
+_UNITS = "164"
+_NODES = ("2411", "781")
+_ELEMENTS = "2412"
 _OLD_MESH = ("15", "71", "780")
 # For each dataset of groups: the numbers in a group's header, and those for each member.
 _GROUPS = {
@@ -102,7 +104,8 @@ def _groups(body: str, header: int, width: int) -> Iterator[tuple[str, Indices]]
     for line in lines:
         if not line.strip():
             continue
-        head, name = integers(line.split(), "the groups"), next(lines, "").strip()
+        head = integers(line.split(), "the groups")
+        name = next(lines, "").strip()
         words: list[str] = []
         wanted = int(head[-1]) * width
         while len(words) < wanted and (more := next(lines, None)) is not None:

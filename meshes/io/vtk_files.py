@@ -54,7 +54,8 @@ def _errors_raised() -> Iterator[None]:
     """Take VTK's messages off the screen, and raise the first that tells of a fault."""
     from vtkmodules.vtkCommonCore import vtkLogger, vtkOutputWindow, vtkStringOutputWindow
 
-    window, verbosity = vtkOutputWindow.GetInstance(), vtkLogger.GetCurrentVerbosityCutoff()
+    window = vtkOutputWindow.GetInstance()
+    verbosity = vtkLogger.GetCurrentVerbosityCutoff()
     messages = vtkStringOutputWindow()
     vtkOutputWindow.SetInstance(messages)
     vtkLogger.SetStderrVerbosity(vtkLogger.VERBOSITY_OFF)
@@ -94,7 +95,8 @@ def _piece_sizes(path: Path) -> list[int]:
             lines = re.findall(rb"(?im)^(?:%b) ([\d ]{1,60})" % words, text)
             counts = [int(word) for line in lines for word in line.split()]
             grids = [it.split() for it in re.findall(rb"(?im)^DIMENSIONS ([\d ]{1,60})", text)]
-            room, sizes = len(text), []
+            room = len(text)
+            sizes = []
         else:
             counts = [int(it) for it in re.findall(rb'NumberOf[PCLSV]\w+="\s*(\d{1,30})', text)]
             sizes = [int(it) for it in re.findall(rb'NumberOfPoints="\s*(\d{1,30})', text)]

@@ -113,7 +113,8 @@ def aggregates(links: Links, strongest: Floats) -> Indices:
         ),
         (count, count),
     ).tocoo()
-    first, second = edges.row.astype(np.intp), edges.col.astype(np.intp)
+    first = edges.row.astype(np.intp)
+    second = edges.col.astype(np.intp)
     is_root = _roots(count, first, second)
     aggregate = _largest_nearby(np.cumsum(is_root) * is_root, first, second) - 1
 

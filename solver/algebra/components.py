@@ -30,7 +30,8 @@ def lowest_connected(to_nodes: Map, pairs: Array, labels: Array) -> Array:
         pairs: Connected nodes of this rank, shape (2, n).
         labels: A number for each owned degree of freedom.
     """
-    comm, count = to_nodes.comm, to_nodes.rows.shape[0]
+    comm = to_nodes.comm
+    count = to_nodes.rows.shape[0]
     used = np.zeros(count, bool)
     used[pairs.ravel()] = True
     entries = to_nodes.rows.tocoo()

@@ -40,7 +40,9 @@ class Map:
     """
 
     def __init__(self, comm: MPI.Comm, rows: Matrix, owned: int) -> None:
-        self.comm, self.rows, self.owned = comm, sparse.csr_array(rows), owned
+        self.comm = comm
+        self.rows = sparse.csr_array(rows)
+        self.owned = owned
         self.petsc = as_petsc(comm, self.rows, owned)
         self._input, self._output = self.petsc.createVecs()
 
@@ -121,7 +123,9 @@ def resolve(numbering: Numbering, terms: list[Triplets], nodes: Array) -> Map:
 
     Its columns for slaves are empty. Collective.
     """
-    comm, count, starts = numbering.comm, len(numbering), numbering.starts()
+    comm = numbering.comm
+    count = len(numbering)
+    starts = numbering.starts()
     rows = selection(global_index(starts, nodes), starts[-1])
     slaves = np.zeros(count, bool)
     if not terms:
@@ -134,7 +138,9 @@ def resolve(numbering: Numbering, terms: list[Triplets], nodes: Array) -> Map:
     one_step = sparse.csr_array((np.r_[weight, np.ones(len(kept))], where), (count, starts[-1]))
     substitute = Map(comm, one_step, count)
     # Most rows hold no slave, so each pass takes only those that still do.
-    number, numbers, finished = np.arange(len(nodes)), [], []
+    number = np.arange(len(nodes))
+    numbers = []
+    finished = []
     for _ in range(12):
         rank = np.searchsorted(starts, rows.indices, side="right") - 1
         is_slave = numbering.fetch(slaves, address_of(rank, rows.indices - starts[rank]))
@@ -144,7 +150,8 @@ def resolve(numbering: Numbering, terms: list[Triplets], nodes: Array) -> Map:
         if not global_max(comm, pending.any()):
             order = np.argsort(np.concatenate(numbers), kind="stable")
             return Map(comm, sparse.vstack(finished, format="csr")[order], count)
-        number, rows = number[pending], substitute.after(rows[pending])
+        number = number[pending]
+        rows = substitute.after(rows[pending])
     raise ModelError(
         "Contacts or wires are tied to each other in a circle. Remove one of the ties."
     )

@@ -35,11 +35,13 @@ class KeyedReduction:
     """Reduces the rows of all ranks that have the same key. Collective."""
 
     def __init__(self, comm: MPI.Comm, keys: Array) -> None:
-        self._shape, self._plan = keys.shape, Exchange(comm, keys.ravel() % comm.size)
+        self._shape = keys.shape
+        self._plan = Exchange(comm, keys.ravel() % comm.size)
         arrived = self._plan.send(keys.ravel())
         self._order = np.argsort(arrived)
         fresh = np.diff(arrived[self._order], prepend=-1) != 0
-        self._starts, self._group = np.flatnonzero(fresh), np.empty(len(arrived), int)
+        self._starts = np.flatnonzero(fresh)
+        self._group = np.empty(len(arrived), int)
         self._group[self._order] = np.cumsum(fresh) - 1
 
     def __call__(self, values: Array, how: np.ufunc = np.add) -> Array:

@@ -27,14 +27,16 @@ class Operator:
     """
 
     def __init__(self, trial: Map, test: Map, free: Array) -> None:
-        self.comm, self._owned = trial.comm, len(free)
+        self.comm = trial.comm
+        self._owned = len(free)
         starts = np.cumsum([0, *self.comm.allgather(len(free))])
         self.size, self._first = int(starts[-1]), int(starts[self.comm.rank])
         # Counted from one, so that a fixed unknown comes out as -1, which PETSc skips.
         numbers = np.zeros(trial.owned)
         numbers[free] = 1 + self._first + np.arange(len(free))
         self._columns, self._rows = (_copied(to_nodes, numbers) for to_nodes in (trial, test))
-        self._maps, self._free = (trial, test), free
+        self._maps = (trial, test)
+        self._free = free
         self._sum = Sum(trial.rows.shape[0])
         self._blocks: Any = None
         self._from_product = 0  # how many entries pass through P and R
@@ -88,7 +90,8 @@ class Operator:
                 self._constrained_values,
             )
             nothing = np.zeros_like(starts), starts[:0].copy(), np.zeros(0)
-            arrays, size = own if self.comm.size == 1 else (own, nothing), ((count, None),) * 2
+            arrays = own if self.comm.size == 1 else (own, nothing)
+            size = ((count, None),) * 2
             self._blocks = PETSc.Mat().createAIJWithArrays(size, arrays, comm=self.comm)
             trial, test = self._factors
             self._product = test.matMatMult(self._blocks, trial)

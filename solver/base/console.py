@@ -21,10 +21,12 @@ def in_notebook() -> bool:
 
 def _launcher() -> Path | None:
     """The entry in /proc of the `mpirun` that passes on this process's output."""
-    found, process = None, Path("/proc", str(os.getppid()))
+    found = None
+    process = Path("/proc", str(os.getppid()))
     while (process / "comm").read_text().startswith(_LAUNCHERS):
         parent = (process / "stat").read_text().rpartition(")")[2].split()[1]
-        found, process = process, Path("/proc", parent)
+        found = process
+        process = Path("/proc", parent)
     return found
 
 
@@ -108,7 +110,9 @@ class Console(logging.Handler):
 
     def clear(self, text: str = "") -> None:
         """Take the bar away, if one is shown, and put some text in its place."""
-        bar, self._bar, self._plain = self._bar, None, False
+        bar = self._bar
+        self._bar = None
+        self._plain = False
         if bar is not None:
             bar.end(text)
         elif text:

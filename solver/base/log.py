@@ -159,10 +159,12 @@ def advanced(progress: Any) -> None:
 
     Most are at level DEBUG. One in every 5 s, and later in every minute, is at level INFO.
     """
-    watch, level = _watches[-1], logging.DEBUG
+    watch = _watches[-1]
+    level = logging.DEBUG
     seconds = time.monotonic() - watch.began
     if seconds >= watch.due:
-        watch.due, level = seconds + min(max(seconds / 10, 5), 60), logging.INFO
+        watch.due = seconds + min(max(seconds / 10, 5), 60)
+        level = logging.INFO
     _log(
         level,
         "t = %.4g of %.4g s, step %d (%.2g s), peak %.6g K",
@@ -174,7 +176,8 @@ def advanced(progress: Any) -> None:
 
 
 def _summary(result: Any, seconds: float) -> str:
-    catalogue, steps = result._catalogue, int(result.statistics.get("steps", 0))
+    catalogue = result._catalogue
+    steps = int(result.statistics.get("steps", 0))
     if result.stopped and not catalogue.transient:
         return f"Gave up after {seconds:.1f} s: {result.stopped}."
     reached = f"to t = {result.time:.6g} s" if catalogue.transient else "the steady state"

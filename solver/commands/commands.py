@@ -45,7 +45,8 @@ def cases() -> int:
 
 def new(name: str, path: str | None) -> int:
     """Copy an example, to edit and run with python or "thinfem run". Nothing is overwritten."""
-    source, target = _example(name), Path(path or ".")
+    source = _example(name)
+    target = Path(path or ".")
     if target.is_dir() or (path or "").endswith("/"):
         target /= source.name
     elif target.suffix != ".py":

@@ -154,10 +154,14 @@ def doctor() -> int:
     failed = False
     for name, check in checks.items():
         try:
-            verdict, found = "ok", check()
+            verdict = "ok"
+            found = check()
         except _Limited as error:
-            verdict, found = "note", str(error)
+            verdict = "note"
+            found = str(error)
         except Exception as error:  # whatever breaks is the finding
-            verdict, found, failed = "FAILED", str(error) or type(error).__name__, True
+            verdict = "FAILED"
+            found = str(error) or type(error).__name__
+            failed = True
         print(f"  {verdict:7}{name:10}{found}".replace("\n", "\n" + " " * 19))
     return int(failed)

@@ -25,7 +25,8 @@ class _Copy(io.TextIOBase):
     """A stream whose text also goes to the log file."""
 
     def __init__(self, stream: TextIO, log: TextIO) -> None:
-        self._stream, self._log = stream, log
+        self._stream = stream
+        self._log = log
 
     def write(self, text: str) -> int:
         with suppress(OSError):

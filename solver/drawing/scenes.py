@@ -92,7 +92,9 @@ class Scene:
     """Collects what is rendered. Lengths are in the unit that the picture's axes show."""
 
     def __init__(self, plotter: Any, camera: Camera, size: float, cut: dict[int, float]) -> None:
-        self.plotter, self.camera, self.size = plotter, camera, size
+        self.plotter = plotter
+        self.camera = camera
+        self.size = size
         # The planes stand a hair off the nodes that they usually pass through.
         self._planes = []
         for axis, at in cut.items():
@@ -150,7 +152,8 @@ def _ruler(axes: Any, camera: Camera, bounds: Array, axis: int, unit: str) -> No
     from matplotlib.ticker import MaxNLocator
 
     corners = np.array(np.meshgrid(*bounds.T)).reshape(3, -1).T
-    along, span = camera.project(np.eye(3)[axis]), np.ptp(bounds, axis=0)
+    along = camera.project(np.eye(3)[axis])
+    span = np.ptp(bounds, axis=0)
     if np.linalg.norm(along) < 0.05:
         return
     out = np.array([along[1], -along[0]]) / np.linalg.norm(along)
@@ -201,7 +204,8 @@ def scene(
     """Gives a scene to fill, then puts its image with rulers into new axes of the figure."""
     if fault := obstacle():
         raise Error(fault)
-    size, centre = float(np.linalg.norm(np.ptp(bounds, axis=0))), bounds.mean(axis=0)
+    size = float(np.linalg.norm(np.ptp(bounds, axis=0)))
+    centre = bounds.mean(axis=0)
     seen = camera.project(np.array(np.meshgrid(*bounds.T)).reshape(3, -1).T)
     spans = np.ptp(seen, axis=0) + 0.05 * size
     pixels = np.ceil(_PIXELS * spans / spans.max()).astype(int)
@@ -223,7 +227,8 @@ def scene(
         finally:
             plotter.close()
     figure.set_size_inches(6.2 * pixels / _PIXELS + [2.6, 0.9])
-    axes, (x, y) = figure.add_subplot(), camera.project(centre)
+    axes = figure.add_subplot()
+    (x, y) = camera.project(centre)
     axes.imshow(image, extent=(x - half[0], x + half[0], y - half[1], y + half[1]))
     axes.set_axis_off()
     axes.set_autoscale_on(False)

@@ -71,7 +71,8 @@ class _Estimator:
     """
 
     def __init__(self, discretisation: Discretisation, rise: Array) -> None:
-        self.discretisation, self.rise = discretisation, rise
+        self.discretisation = discretisation
+        self.rise = rise
         self.cells = cells = discretisation.body.cells
         self.rule = cells.rule(2 * cells.degree)
         self.x = cells.place(self.rule[0])
@@ -84,17 +85,17 @@ class _Estimator:
         self.size = norm(vertices[:, a] - vertices[:, b]).max(axis=1) / (np.pi * cells.degree)
         self.sides = vertices.shape[1]
         cell, local = np.divmod(np.arange(len(cells) * self.sides), self.sides)
-        self.owner, self.facets = cell, cells.facets(cell, local)
+        self.owner = cell
+        self.facets = cells.facets(cell, local)
 
     def heat(self, heat: Heat, potential: Array | None) -> _Equation:
         """The heat equation, with the Joule heat of a potential."""
-        discretisation, setup, cells, at = (
-            self.discretisation,
-            self.discretisation.setup,
-            self.cells,
-            self.rule[0],
-        )
-        x, T = self.x.reshape(-1, 3), discretisation.reference + self.local.ravel()
+        discretisation = self.discretisation
+        setup = self.discretisation.setup
+        cells = self.cells
+        at = self.rule[0]
+        x = self.x.reshape(-1, 3)
+        T = discretisation.reference + self.local.ravel()
         density, carried = np.zeros((2, len(x)))
         coils = [(it, Turns(discretisation, it, self.rule)) for it in setup.windings]
         with collective_errors(discretisation.comm):
@@ -140,9 +141,12 @@ class _Estimator:
         for term in heat.terms:
             if isinstance(term, WeakFormTerm):
                 rows, facet = term.support.rows, term.support.facet
-                gains, cells = sources, self.cells
+                gains = sources
+                cells = self.cells
                 if facet is not None:
-                    gains, cells, rows = inflow, self.facets, rows * self.sides + facet
+                    gains = inflow
+                    cells = self.facets
+                    rows = rows * self.sides + facet
                 block = CellBlock(cells[rows], rows)
                 sizes = weights(parts, block, cells.rule(2)).sum(axis=1).clip(1e-300)
                 with collective_errors(parts.comm):
@@ -167,7 +171,8 @@ class _Estimator:
     def _flux(self, equation: _Equation) -> tuple[Array, Array]:
         """The flux times the measure at each cell's nodes, and each cell's conductivity."""
         discretisation, cells = self.discretisation, self.cells
-        x, T = inner_nodes(cells), discretisation.reference + self.rise[cells.nodes].ravel()
+        x = inner_nodes(cells)
+        T = discretisation.reference + self.rise[cells.nodes].ravel()
         slope = gradient(cells, equation.values, elements.nodes(cells.shape, cells.degree))
         with collective_errors(discretisation.comm):
             subdomain = np.repeat(discretisation.body.subdomain, x.shape[1])
@@ -189,7 +194,8 @@ class _Estimator:
 
     def _covered(self) -> Array:
         """Which of the tagged faces lie against a shell, a contact or their periodic twin."""
-        shells, periodicity = self.discretisation.shells, self.discretisation.periodicity
+        shells = self.discretisation.shells
+        periodicity = self.discretisation.periodicity
         zone = self.discretisation.bodies.faces.zone
         covered = np.isin(zone, [] if periodicity is None else periodicity.zones)
         if shells is not None:
@@ -199,7 +205,9 @@ class _Estimator:
 
     def _facet_squares(self, equation: _Equation, flux: Array, stiffness: Array) -> Array:
         """The squared facet term of each cell."""
-        discretisation, facets, cell = self.discretisation, self.facets, self.owner
+        discretisation = self.discretisation
+        facets = self.facets
+        cell = self.owner
         address = discretisation.nodes.dof[facets.nodes]
         keys = hash_key(*np.sort(address[:, : self.sides - 1], axis=1).T)
         jump = KeyedReduction(discretisation.comm, hash_key(keys[:, None], address))(
@@ -207,16 +215,20 @@ class _Estimator:
         )
         mine = np.column_stack([stiffness, equation.is_fixed[discretisation.body.subdomain]])[cell]
         both, is_fixed = KeyedReduction(discretisation.comm, keys)(mine).T
-        rule, size = facets.rule(2 * facets.degree + 1), self.size[cell]
+        rule = facets.rule(2 * facets.degree + 1)
+        size = self.size[cell]
         basis = facets.basis(rule[0]).T
         imbalance = jump @ basis
         scale = np.where((is_fixed == 0) & (both > 0), both, np.inf)[:, None] + 0 * imbalance
 
-        tagged, covered = discretisation.bodies.domain.faces, self._covered()
+        tagged = discretisation.bodies.domain.faces
+        covered = self._covered()
         rows = tagged.cell * self.sides + tagged.local
         scale[rows[covered]] = np.inf
-        rows, subdomain = rows[~covered], discretisation.setup.first_face + tagged.zone[~covered]
-        x, values = facets[rows].place(rule[0]), equation.values[facets.nodes[rows]] @ basis
+        rows = rows[~covered]
+        subdomain = discretisation.setup.first_face + tagged.zone[~covered]
+        x = facets[rows].place(rule[0])
+        values = equation.values[facets.nodes[rows]] @ basis
         weight = discretisation.parts.weigh(x)
         with collective_errors(discretisation.comm):
             each = np.repeat(subdomain, x.shape[1]), values.ravel(), x.reshape(-1, 3)

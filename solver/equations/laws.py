@@ -30,7 +30,8 @@ class Tabulated:
     """
 
     def __init__(self, law: Value, reference: float) -> None:
-        self.law, self._reference = law, reference
+        self.law = law
+        self._reference = reference
         self._blocks: dict[int, tuple[Array, Array]] = {}
         self._covered = np.inf, -np.inf
         if law.table is not None:
@@ -49,23 +50,23 @@ class Tabulated:
         return np.where(self.law.faulty(values), np.nan, values)
 
     def _block(self, octave: int) -> tuple[Array, Array]:
-        low, high = 2.0 ** (octave - 1) * (octave > _OCTAVES[0]), 2.0**octave
+        low = 2.0 ** (octave - 1) * (octave > _OCTAVES[0])
+        high = 2.0**octave
         breaks = self.law.breaks[(self.law.breaks >= low) & (self.law.breaks <= high)]
         T = np.union1d(np.linspace(low, high, _PER_OCTAVE + 1), breaks)
         values = self._sample(T)
         rough = np.arange(len(T) - 1)
         for _ in range(24):
             middle = (T[rough] + T[rough + 1]) / 2
-            found, ends = self._sample(middle), values[[rough, rough + 1]]
+            found = self._sample(middle)
+            ends = values[[rough, rough + 1]]
             split = np.abs(found - ends.mean(axis=0)) > _ACCURACY * np.abs(found)
             split |= np.isnan(ends[0]) != np.isnan(ends[1])
             if not split.any() or len(T) > 16 * _PER_OCTAVE:
                 break
             rough = rough[split]
-            T, values = (
-                np.insert(T, rough + 1, middle[split]),
-                np.insert(values, rough + 1, found[split]),
-            )
+            T = np.insert(T, rough + 1, middle[split])
+            values = np.insert(values, rough + 1, found[split])
             rough = ((rough + np.arange(len(rough)))[:, None] + [0, 1]).ravel()
         # Lift each knot so that the trapezoids add up to Simpson's rule, without the chords' bias.
         sag = np.nan_to_num(self._sample((T[1:] + T[:-1]) / 2) - (values[1:] + values[:-1]) / 2)
@@ -84,14 +85,10 @@ class Tabulated:
         self._index(T, values)
         ends = np.array([max(T[0], 2.0 ** _OCTAVES[0]), T[-1]]).view(np.int64) >> _DROPPED_BITS
         edges = (np.arange(ends[0], ends[1] + 1) << _DROPPED_BITS).view(float) - self._reference
-        first, last = (
-            self._knots.searchsorted(edges[:-1], "right"),
-            self._knots.searchsorted(edges[1:]),
-        )
-        self._buckets, self._first_bucket = (
-            np.r_[-1, np.where(first == last, first, -1), -1],
-            ends[0] - 1,
-        )
+        first = self._knots.searchsorted(edges[:-1], "right")
+        last = self._knots.searchsorted(edges[1:])
+        self._buckets = np.r_[-1, np.where(first == last, first, -1), -1]
+        self._first_bucket = ends[0] - 1
 
     def _index(self, T: Array, values: Array) -> None:
         bad = np.isnan(values)
@@ -136,7 +133,8 @@ class Tabulated:
     def check(self, rise: Array) -> None:
         """Raise the law's own error if it fails within the range of these rises."""
         if len(self._faults):
-            low, high = self._reference + rise.min(), self._reference + rise.max()
+            low = self._reference + rise.min()
+            high = self._reference + rise.max()
             slack = 1e-9 * high
             faults = self._faults[(self._faults >= low + slack) & (self._faults <= high - slack)]
             self.law(np.r_[faults[:1], (low + high) / 2])

@@ -155,7 +155,8 @@ class PointwiseIntegral:
         pieces = np.minimum(knot, before)[row] + number
         passed = np.zeros(len(position))
         for first in range(0, len(row), BATCH):
-            rows, piece = row[first : first + BATCH], pieces[first : first + BATCH]
+            rows = row[first : first + BATCH]
+            piece = pieces[first : first + BATCH]
             parts = self._parts(position[rows], piece)
             areas = sum_by(parts.owner, parts.areas, len(piece)) * np.abs(self._extent(piece)[1])
             passed += sum_by(rows, areas, len(position))

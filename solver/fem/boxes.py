@@ -41,7 +41,8 @@ def _tree(boxes: Boxes, which: Array) -> Any:
 
 def overlapping(first: Boxes, second: Boxes) -> tuple[Array, Array]:
     """All pairs of a first and a second box that overlap or touch."""
-    some, others = _meets(first, hull(second)), _meets(second, hull(first))
+    some = _meets(first, hull(second))
+    others = _meets(second, hull(first))
     if not len(some) or not len(others):
         return np.zeros(0, int), np.zeros(0, int)
     pairs = geometry.compute_collisions_trees(_tree(first, some), _tree(second, others))

@@ -92,7 +92,8 @@ class Cells:
 
     def __getitem__(self, which: Array | slice) -> Self:
         if isinstance(which, np.ndarray) and which.dtype != bool:  # `take` is several times faster
-            geometry, nodes = self.geometry.take(which, axis=0), self.nodes.take(which, axis=0)
+            geometry = self.geometry.take(which, axis=0)
+            nodes = self.nodes.take(which, axis=0)
             return replace(self, geometry=geometry, nodes=nodes)
         return replace(self, geometry=self.geometry[which], nodes=self.nodes[which])
 

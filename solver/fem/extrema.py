@@ -79,12 +79,14 @@ def _climb(shape: str, degree: int, local: Floats) -> tuple[Floats, Floats]:
     at = points[start]
     along = np.tile(projections, (len(local), 1, 1))
     values = np.repeat(local, len(on), axis=0)
-    best, best_at = np.full(len(at), -np.inf), at.copy()
+    best = np.full(len(at), -np.inf)
+    best_at = at.copy()
     for climb in range(CLIMBS + 1):
         table, slopes, bends = elements.derivatives(shape, degree, at)
         reached = dot(table, values)
         higher = reached > best
-        best[higher], best_at[higher] = reached[higher], at[higher]
+        best[higher] = reached[higher]
+        best_at[higher] = at[higher]
         if climb == CLIMBS:
             break
         hessian = along @ np.einsum("pabn,pn->pab", bends, values) @ along

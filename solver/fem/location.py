@@ -47,7 +47,9 @@ class Locator:
     def __init__(
         self, comm: MPI.Comm, cells: Cells, keys: Array, reach: Array | float | None = None
     ) -> None:
-        self.comm, self.cells, self.keys = comm, cells, keys
+        self.comm = comm
+        self.cells = cells
+        self.keys = keys
         self._reach = None if reach is None else np.broadcast_to(reach, len(cells))
         low, high = cells.boxes()
         margin = 1e-6 * norm(high - low) + (0 if self._reach is None else self._reach)
@@ -69,7 +71,8 @@ class Locator:
         cell, point = self.index.containing(points)
         claims = []
         for start in range(0, max(len(cell), 1), 8 * CHUNK):
-            c, p = cell[start : start + 8 * CHUNK], point[start : start + 8 * CHUNK]
+            c = cell[start : start + 8 * CHUNK]
+            p = point[start : start + 8 * CHUNK]
             x = points.take(p, axis=0)
             at = self._pull_back(c, x)
             if self._reach is None:
@@ -110,7 +113,8 @@ class Locator:
             full[point] = rows
             return exchange.reply(full)
 
-        distance, key = answered(distance, np.inf), answered(self.keys[cell])
+        distance = answered(distance, np.inf)
+        key = answered(self.keys[cell])
         hit = np.flatnonzero(np.isfinite(distance))
         if self.comm.size > 1:
             hit = hit[first_of_each(source[hit], distance[hit], key[hit])]

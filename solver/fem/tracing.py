@@ -106,7 +106,9 @@ def _chords(cells: Cells, cell: Indices, rays: Rays) -> list[Array]:
     above = [dot(normal, (end - middle)[:, None]) - height for end in rays]
     before, after = (np.where(np.abs(a) < INSIDE * size[:, None], 0, a) for a in above)
     pair = np.flatnonzero(~((before > 0) & (after > 0)).any(axis=1))
-    before, after, normal = before[pair], after[pair], normal[pair]
+    before = before[pair]
+    after = after[pair]
+    normal = normal[pair]
     crossing = before / np.where(before == after, 1, before - after)
     entries = np.where(before > after, crossing, -np.inf)
     exits = np.where(before < after, crossing, np.inf)
@@ -127,7 +129,8 @@ def trace(locator: Locator, label: Indices, rays: Rays) -> Stretches:
     def answer(cell: Indices, ray: Indices, arrived: Rays) -> tuple[Indices, list[Array]]:
         batches = []
         for start in range(0, max(len(cell), 1), CHUNK):
-            some, their = cell[start : start + CHUNK], ray[start : start + CHUNK]
+            some = cell[start : start + CHUNK]
+            their = ray[start : start + CHUNK]
             pair, *found = _chords(locator.cells, some, (arrived[0][their], arrived[1][their]))
             batches.append([their[pair], some[pair], *found])
         ray, cell, *found = (np.concatenate(column) for column in zip(*batches, strict=True))
@@ -139,7 +142,8 @@ def trace(locator: Locator, label: Indices, rays: Rays) -> Stretches:
     enter, leave = origins[ray] + enter, origins[ray] + leave
     cuts = np.sort(np.concatenate([origins, origins + _TICKS, enter, leave]))
     cuts = cuts[np.diff(cuts, prepend=-1) > 0]
-    first, last = np.searchsorted(cuts, enter), np.searchsorted(cuts, leave)
+    first = np.searchsorted(cuts, enter)
+    last = np.searchsorted(cuts, leave)
     chord, number = spread(last - first)
     covered = first[chord] + number
     best = first_of_each(covered, key[chord])
@@ -180,11 +184,14 @@ def pierce(
 
     def answer(cell: Indices, ray: Indices, arrived: Rays) -> tuple[Indices, list[Array]]:
         vertices = cells[cell].vertices
-        normal, middle = _normals(vertices), vertices.mean(axis=1)
+        normal = _normals(vertices)
+        middle = vertices.mean(axis=1)
         before, after = (dot(normal, end[ray] - middle) for end in arrived)
         size = norm(vertices[:, 0] - middle)
         near = np.flatnonzero((before * after <= 0) & (np.abs(before - after) > INSIDE * size))
-        cell, ray, share = cell[near], ray[near], before[near] / (before - after)[near]
+        cell = cell[near]
+        ray = ray[near]
+        share = before[near] / (before - after)[near]
         x = arrived[0][ray] + share[:, None] * (arrived[1] - arrived[0])[ray]
         at = pull_back(cells.shape, 1, vertices[near], x)
         hit = elements.outside(cells.shape, at) <= INSIDE

@@ -69,7 +69,9 @@ class Setup:
     """
 
     def __init__(self, groups: Groups, dimension: int, statements: Sequence[Statement]) -> None:
-        self.groups, self.dimension, self.statements = groups, dimension, tuple(statements)
+        self.groups = groups
+        self.dimension = dimension
+        self.statements = tuple(statements)
         self.interfaces: list[Shell | Contact] = self.all(Shell, Contact)
         self.wires: list[Wire] = self.all(Wire)
         self.wire_numbers = np.arange(len(self.wires))
@@ -238,7 +240,8 @@ class Setup:
             if times > 1:
                 raise ModelError(f'{times} shells or wires are called "{name}". Rename them.')
         for part in self.all(Shell, Contact, Wire):
-            start, label = len(self.subdomains), part._label
+            start = len(self.subdomains)
+            label = part._label
             if isinstance(part, Shell):
                 self.subdomains += [
                     Subdomain.of(

@@ -62,8 +62,10 @@ class Bezier:
     @property
     def length(self) -> float:
         """The arc length in m."""
-        chord, bow = self.end - self.start, 4 * abs(self.height)
-        along, across = chord @ self.up, np.linalg.norm(np.cross(chord, self.up))
+        chord = self.end - self.start
+        bow = 4 * abs(self.height)
+        along = chord @ self.up
+        across = np.linalg.norm(np.cross(chord, self.up))
         span = np.hypot(along, across)
         if bow < 1e-3 * span or across < 1e-9 * span:
             # The closed form cancels here, and this series is exact to rounding.

@@ -48,7 +48,9 @@ class Bodies:
     """
 
     def __init__(self, mesh: Mesh, degree: int, cut: tuple[int, ...], skin: bool = False) -> None:
-        self.comm, self.cut, self.degree = mesh.comm, cut, degree
+        self.comm = mesh.comm
+        self.cut = cut
+        self.degree = degree
         self.spacing = float(np.ptp(mesh.bounds, axis=0).max()) / mesh.num_cells ** (
             1 / mesh.dimension
         )
@@ -58,10 +60,13 @@ class Bodies:
         self.zone, self.index = self.domain.cell_zone, self.domain.cell_index.astype(np.int64)
         geometry = self.domain.mesh.geometry
         if degree == 1 == mesh.order:
-            dofmap, owners = geometry.dofmaps[0], geometry.index_map()
+            dofmap = geometry.dofmaps[0]
+            owners = geometry.index_map()
         else:
-            dofmap, owners = self.space.dofmap.list, self.space.dofmap.index_map
-        owned, count = owners.size_local, owners.size_local + owners.num_ghosts
+            dofmap = self.space.dofmap.list
+            owners = self.space.dofmap.index_map
+        owned = owners.size_local
+        count = owners.size_local + owners.num_ghosts
         starts = np.cumsum([0, *self.comm.allgather(owned)])
         address = np.r_[
             address_of(self.comm.rank, np.arange(owned)),
@@ -70,9 +75,11 @@ class Bodies:
         cells = Cells(mesh.cell_type, mesh.order, degree, geometry.x, geometry.dofmaps[0], dofmap)
 
         if degree == 1 == mesh.order:
-            self.keys, x = np.array(geometry.input_global_indices[:owned]), geometry.x
+            self.keys = np.array(geometry.input_global_indices[:owned])
+            x = geometry.x
         else:
-            self.keys, x = self._keys(cells, address, owned), np.empty((count, 3))
+            self.keys = self._keys(cells, address, owned)
+            x = np.empty((count, 3))
             x[dofmap] = cells.node_points()
         # Mesh files list nodes in no useful order. Neighbours in space become neighbours in memory.
         curve = _along_curve(x)
@@ -80,7 +87,8 @@ class Bodies:
         self.keys, renumbered = self.keys[order], address_of(self.comm.rank, np.argsort(order))
         ghosts = Numbering(self.comm, self.keys).fetch(renumbered, address[owned:])
         nodes, source, self.node_zone = _by_zone(dofmap, self.zone, curve)
-        self.node_dof, self.node_x = np.r_[renumbered, ghosts][source], x[source]
+        self.node_dof = np.r_[renumbered, ghosts][source]
+        self.node_x = x[source]
         self.cells = replace(cells, nodes=nodes)
         self.faces = describe_faces(self.comm, self.cells, self.node_dof, self.domain, cut)
         self.facets = Cells.loose(
@@ -176,7 +184,8 @@ def _by_zone(dofmap: Array, zone: Array, curve: Array) -> tuple[Array, Array, Ar
     pairs = zone[cell] * np.int64(count) + dofmap[cell, corner]
     extra, number = np.unique(pairs, return_inverse=True)
     zones, copied = np.divmod(extra, max(count, 1))
-    source, zones = np.r_[np.arange(count), copied], np.r_[home, zones]
+    source = np.r_[np.arange(count), copied]
+    zones = np.r_[home, zones]
     order = np.lexsort((curve[source], zones))
     place = np.empty(len(order), np.int32)
     place[order] = np.arange(len(order))

@@ -77,8 +77,11 @@ class Discretisation:
         fields: list[Field],
         notices: Notices,
     ) -> None:
-        self.mesh, self.setup, self.comm = mesh, setup, mesh.comm
-        self.reference, self.notices = reference, notices
+        self.mesh = mesh
+        self.setup = setup
+        self.comm = mesh.comm
+        self.reference = reference
+        self.notices = notices
         self.meshed = np.array([subdomain.kind == "region" for subdomain in setup.subdomains])
         self.bounding = np.array([subdomain.kind == "boundary" for subdomain in setup.subdomains])
         self.typical = {name: self._conductivities(name) for name in fields}
@@ -87,7 +90,8 @@ class Discretisation:
         self.parts = parts = Parts(Numbering(self.comm, bodies.keys), section)
         self.body = bodies.add_to(parts)
 
-        dofs, x = bodies.faces.dofs.copy(), bodies.facets.node_points().copy()
+        dofs = bodies.faces.dofs.copy()
+        x = bodies.facets.node_points().copy()
         weight = np.ones(len(dofs))
         self.shells: Shells | None = None
         if setup.interfaces:
@@ -195,7 +199,8 @@ class Discretisation:
 
     def _fixed(self, name: Field, network: Network) -> Mask:
         """Which owned unknowns are fixed, or in an equipotential. Collective."""
-        setup, subdomain = self.setup, self.nodes.subdomain
+        setup = self.setup
+        subdomain = self.nodes.subdomain
         holds = setup.mask(Temperature) if name == "heat" else setup.mask(Voltage, Current)
         dirichlet_nodes = DirichletNodes.joined(network.dirichlet_nodes)
         is_fixed = holds[subdomain] | (self.typical[name] == np.inf)[subdomain]
@@ -204,7 +209,9 @@ class Discretisation:
 
     def maps(self, name: Field) -> Maps:
         """Resolve a field's constraints. Collective."""
-        parts, numbering, ties = self.parts, self.parts.numbering, None
+        parts = self.parts
+        numbering = self.parts.numbering
+        ties = None
         network = parts.network(name)
 
         def resolved(constraints: Constraints, side: str) -> Map:

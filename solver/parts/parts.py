@@ -153,7 +153,9 @@ class Parts:
     """
 
     def __init__(self, numbering: Numbering, measure: Measure | None) -> None:
-        self.numbering, self.comm, self.measure = numbering, numbering.comm, measure
+        self.numbering = numbering
+        self.comm = numbering.comm
+        self.measure = measure
         self.cell_blocks: list[CellBlock] = []
         self.volumes: list[Quadrature] = []
         self.interiors: list[Quadrature] = []
@@ -194,5 +196,6 @@ class Parts:
 
     def network(self, name: Field) -> Network:
         """All that takes part in a field."""
-        both, only = vars(self.both), vars(self.only[name])
+        both = vars(self.both)
+        only = vars(self.only[name])
         return Network(**{key: both[key] + only[key] for key in both})

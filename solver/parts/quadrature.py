@@ -61,7 +61,8 @@ def batches(parts: Parts, cell_block: CellBlock, rule: tuple[Array, Array]) -> l
 
 def samples(parts: Parts, cell_block: CellBlock, rule: tuple[Array, Array]) -> Quadrature:
     """The points of a quadrature on a cell block. Collective."""
-    cells, each = cell_block.cells, len(rule[0])
+    cells = cell_block.cells
+    each = len(rule[0])
     return Quadrature(
         np.repeat(cells.nodes, each, axis=0),
         np.tile(cells.basis(rule[0]), (len(cells), 1)),

@@ -36,7 +36,8 @@ class TerminalDofs:
 
 def add_terminal_dofs(parts: Parts, setup: Setup, wires: "Wires | None") -> TerminalDofs:
     """Add the ports and their resistors. Collective."""
-    terminals, comm = setup.terminals, parts.comm
+    terminals = setup.terminals
+    comm = parts.comm
     resistance = np.array([t.resistance if isinstance(t, Voltage) else 0.0 for t in terminals])
     gathers = np.array([not isinstance(t, Voltage) for t in terminals], bool) | (resistance > 0)
     node, source = np.full((2, len(terminals)), -1)
@@ -59,17 +60,21 @@ def add_terminal_dofs(parts: Parts, setup: Setup, wires: "Wires | None") -> Term
                 # It has no unknown of its own, so the terminal acts on its node directly.
                 assert wires is not None
                 own = wires.nodes[wires.subdomain[wires.mesh.wire] == setup.subdomains_of[wire][0]]
-                gathers[index], feeds[index], node[index] = False, len(own), own.max(initial=-1)
+                gathers[index] = False
+                feeds[index] = len(own)
+                node[index] = own.max(initial=-1)
     if not terminals:
         return TerminalDofs(node, feeds, gathers, source)
-    which, origin = np.flatnonzero(gathers), np.zeros(3)
+    which = np.flatnonzero(gathers)
+    origin = np.zeros(3)
     dofs = parts.numbering.share(hash_key(which, Salt.TERMINAL), np.zeros(len(which), int))
     node[which] = parts.add_nodes(dofs, setup.circuit, origin)
     which = np.flatnonzero(feeds & (resistance > 0))
     source[which] = parts.add_nodes(
         parts.numbering.add(hash_key(which, Salt.SOURCE)), setup.circuit, origin
     )
-    subdomain, x = np.full(len(which), setup.circuit), np.zeros((len(which), 3))
+    subdomain = np.full(len(which), setup.circuit)
+    x = np.zeros((len(which), 3))
     resistors = Quadrature.nodal(source[which], 1 / resistance[which], subdomain, x)
     parts.only["current"].links.append(Links.between(resistors, node[which]))
     return TerminalDofs(node, feeds, gathers, source)
@@ -96,7 +101,8 @@ def through_insulators(parts: Parts, setup: Setup, faces: CellBlock, region: Ind
         terminal_of[setup.subdomains_of[terminal]] = index
     conducts = np.array([it.kind == "region" and it.conducts for it in setup.subdomains])
     node = np.unique(faces.cells.nodes[terminal_of[faces.subdomain] >= 0])
-    dof, terminal_there = nodes.dof[node], terminal_of[nodes.subdomain[node]]
+    dof = nodes.dof[node]
+    terminal_there = terminal_of[nodes.subdomain[node]]
     over_dof = KeyedReduction(parts.comm, dof)
     shared = over_dof(terminal_there, np.minimum) != over_dof(terminal_there, np.maximum)
     on_conductor = numbering.fetch(numbering.marked(nodes.dof[conducts[nodes.subdomain]]), dof)

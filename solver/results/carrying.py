@@ -103,7 +103,8 @@ def _levels(old: dict[str, Any], new: dict[str, Any], opposite: bool) -> tuple[I
     if len(old["media"]) == len(new["media"]):
         given, wanted = _in_layers(old), _in_layers(new)
     else:
-        given, wanted = np.array(old["depths"]), np.array(new["depths"])
+        given = np.array(old["depths"])
+        wanted = np.array(new["depths"])
     wanted = given[-1] - wanted if opposite else wanted
     low = (np.searchsorted(given, wanted, side="right") - 1).clip(0, len(given) - 2)
     return low, ((wanted - given[low]) / np.diff(given)[low].clip(1e-300)).clip(0, 1)

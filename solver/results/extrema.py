@@ -41,7 +41,8 @@ class Feet:
         ]
         wire, number, subdomain = np.array(feet, np.int64).reshape(-1, 3).T
         is_last = (number > 0).astype(int)
-        wanted, keys = (wire << 32) + number - is_last, layout.wires.key
+        wanted = (wire << 32) + number - is_last
+        keys = layout.wires.key
         here = np.isin(wanted, keys)
         order = np.argsort(keys)
         segment = order[np.searchsorted(keys, wanted[here], sorter=order)]

@@ -27,7 +27,9 @@ class History(Mapping[str, Array]):
     """
 
     def __init__(self, columns: list[tuple[str, str]], rows: Array, comm: MPI.Comm) -> None:
-        self.units, self._rows, self._comm = dict(columns), rows, comm
+        self.units = dict(columns)
+        self._rows = rows
+        self._comm = comm
         self._index = {name: index for index, name in enumerate(self.units)}
 
     def __getitem__(self, name: str) -> Array:

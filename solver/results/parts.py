@@ -56,21 +56,26 @@ class WireResult:
 
 def wire_result(layout: Layout, snapshot: Snapshot, index: int) -> WireResult:
     """Gather one wire. Collective."""
-    catalogue, about = layout.catalogue, layout.catalogue.wires[index]
-    nodes, blank = np.unique(layout.wires.cells.nodes[layout.wires.owner == index]), np.nan
+    catalogue = layout.catalogue
+    about = layout.catalogue.wires[index]
+    nodes = np.unique(layout.wires.cells.nodes[layout.wires.owner == index])
+    blank = np.nan
     columns = [
         snapshot.fields[name][nodes] if name in snapshot.fields else np.full(len(nodes), blank)
         for name in ("rise", "potential", "flow")
     ]
     table = allgather_rows(layout.comm, np.column_stack([layout.x[nodes], *columns]))
-    points, (rise, potential, current) = table[:, :3], table[:, 3:].T
+    points = table[:, :3]
+    (rise, potential, current) = table[:, 3:].T
     if not catalogue.terminals or not catalogue.subdomains[about["medium"]]["conducts"]:
-        potential, current = np.full(len(points), blank), np.zeros(len(points))
+        potential = np.full(len(points), blank)
+        current = np.zeros(len(points))
     for number, terminal in enumerate(catalogue.terminals):
         if len(points) == 1 and terminal["media"] == [about["medium"]]:
             current = snapshot.totals["current"][[number]]
     s = np.r_[0, np.cumsum(norm(np.diff(points, axis=0)))]
-    temperature, (start, end) = catalogue.reference + rise, about.get("bonds", (None, None))
+    temperature = catalogue.reference + rise
+    (start, end) = about.get("bonds", (None, None))
     wire = WireResult(about["name"], s, points, temperature, potential, current, (start, end))
     vars(wire)["_function"] = partial(wire_function, layout, snapshot, index)
     return wire
@@ -96,7 +101,10 @@ class ShellResult:
     """
 
     def __init__(self, result: Any, probes: Probes, snapshot: Snapshot, index: int) -> None:
-        self._result, self._probes, self._snapshot, self._index = result, probes, snapshot, index
+        self._result = result
+        self._probes = probes
+        self._snapshot = snapshot
+        self._index = index
         self._about = probes.layout.catalogue.shells[index]
         self.name: str = self._about["name"]
         self.thickness: float = self._about["thickness"]
@@ -119,7 +127,8 @@ class ShellResult:
 
     def _through(self, name: str, point: Any, who: str) -> Array:
         """A field at every layer node, from the first side, at the place nearest to a point."""
-        layout, who = self._probes.layout, f'shell("{self.name}").{who}'
+        layout = self._probes.layout
+        who = f'shell("{self.name}").{who}'
         self._result._rise(who)
         points, single = as_points(point, layout.catalogue.dimension, who)
         rows = np.flatnonzero(layout.shells.owner == self._index)
@@ -145,9 +154,11 @@ class ShellResult:
 
     def profile(self, point: Any) -> Profile:
         """The temperature through the thickness at a point of the shell, from its first face."""
-        depths, levels = np.array(self._about["depths"]), np.array(self._about["levels"])
+        depths = np.array(self._about["depths"])
+        levels = np.array(self._about["levels"])
         if self._about["reversed"]:
-            depths, levels = 1 - depths[::-1], levels[::-1]
+            depths = 1 - depths[::-1]
+            levels = levels[::-1]
         once = np.diff(levels, prepend=-1) != 0
         rise = self._through("rise", point, "profile")[..., once]
         reference = self._probes.layout.catalogue.reference

@@ -46,7 +46,8 @@ class Probes:
     """Finds points in a result. Methods are collective, with the same points on all ranks."""
 
     def __init__(self, layout: Layout) -> None:
-        self.layout, self.comm = layout, layout.comm
+        self.layout = layout
+        self.comm = layout.comm
         self._locators: dict[tuple[str, bool], Locator] = {}
         self._conducts = np.array(
             [subdomain["conducts"] for subdomain in layout.catalogue.subdomains]
@@ -80,7 +81,8 @@ class Probes:
 
     def middle_of_shells(self) -> tuple[Cells, Array]:
         """The shells' cells halfway between their faces, and half the faces' distance."""
-        cells, (near, far) = self.layout.shells.cells, self.faces_of_shells()
+        cells = self.layout.shells.cells
+        (near, far) = self.faces_of_shells()
         order = cells.degree if cells.degree < 3 else 1
         corners = ((near + far) / 2)[:, : len(elements.nodes(cells.shape, order))]
         middle = Cells.loose(cells.shape, order, cells.degree, corners, cells.nodes)
@@ -88,8 +90,11 @@ class Probes:
 
     def _locator(self, name: str, electrical: bool) -> Locator:
         if (name, electrical) not in self._locators:
-            layout, piece = self.layout, getattr(self.layout, name)
-            cells, reach, rows = piece.cells, piece.sag, np.arange(len(piece.key))
+            layout = self.layout
+            piece = getattr(self.layout, name)
+            cells = piece.cells
+            reach = piece.sag
+            rows = np.arange(len(piece.key))
             if name == "shells":
                 cells, half = self.middle_of_shells()
                 reach = 1.001 * half + piece.sag
@@ -116,9 +121,13 @@ class Probes:
 
     def _in_shells(self, field: Array, cell: Array, at: Array, x: Array, electrical: bool) -> Array:
         """Values inside shells, by a parabola through three levels of the same layer."""
-        piece, layer_nodes = self.layout.shells, self.layer_nodes
-        nodes, basis, shell = piece.cells.nodes[cell], piece.cells.basis(at), piece.owner[cell]
-        start, count = np.searchsorted(layer_nodes["shell"], shell), layer_nodes["count"][shell]
+        piece = self.layout.shells
+        layer_nodes = self.layer_nodes
+        nodes = piece.cells.nodes[cell]
+        basis = piece.cells.basis(at)
+        shell = piece.owner[cell]
+        start = np.searchsorted(layer_nodes["shell"], shell)
+        count = layer_nodes["count"][shell]
         near, far = (
             np.einsum("pn,pnx->px", basis, self.layout.x[n])
             for n in (nodes, nodes + count[:, None] - 1)
@@ -147,7 +156,8 @@ class Probes:
 
     def nearest(self, field: Array, points: Array) -> Array:
         """The bodies' field at this rank's own points, or close by; NaN far from them."""
-        body, values = self.layout.body, np.full(len(points), np.nan)
+        body = self.layout.body
+        values = np.full(len(points), np.nan)
         low, high = body.cells.boxes()
         thickest = max((shell["thickness"] for shell in self.layout.catalogue.shells), default=0)
         for reach in (None, 0.3 * norm(high - low) + 3 * thickest):
@@ -177,7 +187,8 @@ class Probes:
 
     def values(self, field: Array, points: Array, electrical: bool = False) -> tuple[Array, Array]:
         """Which points lie in the model, and a nodal field there. Insulators have no potential."""
-        values, missing = np.full(len(points), np.nan), np.arange(len(points))
+        values = np.full(len(points), np.nan)
+        missing = np.arange(len(points))
         for name, conducting in self._searches(electrical):
             if not len(missing):
                 break

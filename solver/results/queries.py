@@ -216,14 +216,16 @@ class Queries:
 
     def mean_temperature(self, name: Any = None, *, kind: str | None = None) -> float:
         """The mean in K over a volume, or over the area of a boundary or a contact."""
-        layout, nodes = self._layout, self._nodes(name, "mean_temperature", kind)
+        layout = self._layout
+        nodes = self._nodes(name, "mean_temperature", kind)
         flat = np.array(
             [
                 subdomain["kind"] in ("boundary", "contact")
                 for subdomain in self._catalogue.subdomains
             ]
         )
-        flat, rise = flat[layout.subdomain[nodes]], self._rise("mean_temperature")[nodes]
+        flat = flat[layout.subdomain[nodes]]
+        rise = self._rise("mean_temperature")[nodes]
         weights = np.stack([~flat, flat]) * layout.volume[nodes]
         sums, sizes = global_sum(self._comm, np.stack([weights @ rise, weights.sum(axis=1)]))
         if (name is not None and sizes.all()) or not sizes.any():
@@ -241,10 +243,8 @@ class Queries:
         mine = list(zip(best.value, best.key, best.x.tolist(), best.subdomain, strict=True))
         roll_call(self._comm)
         peak, _, x, subdomain = max(found for part in self._comm.allgather(mine) for found in part)
-        point, label = (
-            tuple(x[: self._catalogue.dimension]),
-            self._catalogue.subdomains[subdomain]["label"],
-        )
+        point = tuple(x[: self._catalogue.dimension])
+        label = self._catalogue.subdomains[subdomain]["label"]
         return HotSpot(float(self._catalogue.reference + peak), point, label)
 
     def heat_flow(self, boundary: Any) -> float:
@@ -252,7 +252,8 @@ class Queries:
 
         The name of a wire gives what leaves its surface in open air.
         """
-        who, catalogue = f"heat_flow({boundary!r})", self._catalogue
+        who = f"heat_flow({boundary!r})"
+        catalogue = self._catalogue
         self._rise(who)
         if isinstance(boundary, str) and not catalogue.groups.has(boundary, "boundary"):
             surfaces = {it["name"]: it["surface"] for it in catalogue.wires if it.get("surface")}

@@ -34,7 +34,8 @@ class Result(Queries):
 
     def at(self, t: Any) -> "Result":
         """The same result, answering for one of `times`."""
-        t, times = number(t, "s", "at(t)"), self.times
+        t = number(t, "s", "at(t)")
+        times = self.times
         index = int(np.abs(times - t).argmin())
         if abs(times[index] - t) > 1e-9 * abs(t):
             raise ModelError(

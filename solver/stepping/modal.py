@@ -213,7 +213,8 @@ class ModalStepper(Stepper):
                 return False
             sequence.append(solution.values)
             modes.add(solution.values)
-            before, responses = responses, modes.harmonics(frequencies)
+            before = responses
+            responses = modes.harmonics(frequencies)
             scale = scales.of(self._largest(*responses, *responses.imag))
             allowed = ACCURACY * self._tolerance * scale
             if len(sequence) > 1 and (self._largest(*(responses - before)) <= allowed).all():

@@ -48,7 +48,8 @@ def polyline_rows(t: Floats, y: Floats, tolerance: float) -> Mask:
     while True:
         knots = np.flatnonzero(keep)
         piece = (np.cumsum(keep) - 1).clip(max=len(knots) - 2)
-        a, b = knots[piece], knots[piece + 1]
+        a = knots[piece]
+        b = knots[piece + 1]
         line = y[a] + (y[b] - y[a]) * (t - t[a]) / np.maximum(t[b] - t[a], 1e-300)
         off = np.abs(y - line) * ~keep
         # Beside a tall spike, a low pulse may still carry most of the energy.
@@ -166,7 +167,8 @@ class _Search:
             The intervals to split next, and whether a sample lay far outside its neighbours.
         """
         rows = np.flatnonzero(which)
-        low, high = self.t[rows], self.t[rows + 1]
+        low = self.t[rows]
+        high = self.t[rows + 1]
         times = low + (high - low) * self._random.uniform(0.4, 0.6, len(rows))
         share = ((times - low) / (high - low))[:, None]
         found = self._signal(times)

@@ -59,7 +59,9 @@ class AdaptedResult[M: Refinable](Result):
 
     def __init__(self, result: Result, model: M, rows: list[tuple[int, int, float]]) -> None:
         vars(self).update(vars(result))
-        self.model, self.mesh, self.estimate = model, model.mesh, rows[-1][2]
+        self.model = model
+        self.mesh = model.mesh
+        self.estimate = rows[-1][2]
         columns = map(np.array, zip(*rows, strict=True))
         self.refinements = dict(zip(("unknowns", "cells", "estimate"), columns, strict=True))
 
@@ -155,7 +157,9 @@ def _refine[M: Refinable](
     refinement: _Refinement[M], guess: Start, tolerance: float | None, budget: int
 ) -> AdaptedResult[M]:
     """Go on from the first refinement. A missed tolerance joins the result's warnings, unissued."""
-    rows, spent, goal = [refinement.row], refinement.result.unknowns >= budget, tolerance or EXACT
+    rows = [refinement.row]
+    spent = refinement.result.unknowns >= budget
+    goal = tolerance or EXACT
     while (
         refinement.estimate > goal
         and not spent
@@ -163,7 +167,8 @@ def _refine[M: Refinable](
     ):
         finer, spent = _next(refinement, guess, budget)
         if finer is not None:
-            refinement, rows = finer, [*rows, finer.row]
+            refinement = finer
+            rows = [*rows, finer.row]
     if tolerance is not None and refinement.estimate > tolerance:
         cause = "the cells at a singular point are as small as round-off allows. Raise"
         if spent:

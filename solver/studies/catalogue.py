@@ -20,11 +20,9 @@ from thinfem.results.layout import Catalogue, Layout, Piece
 def _shells(discretisation: Discretisation) -> list[dict[str, Any]]:
     if discretisation.shells is None:
         return []
-    layer_meshes, pairing, described = (
-        discretisation.shells.layer_meshes,
-        discretisation.shells.pairing,
-        [],
-    )
+    layer_meshes = discretisation.shells.layer_meshes
+    pairing = discretisation.shells.pairing
+    described = []
     for index, shell in enumerate(discretisation.setup.interfaces):
         layer_nodes = layer_meshes.of_shell(index)
         described.append(
@@ -65,7 +63,8 @@ def _wire_entries(discretisation: Discretisation) -> list[dict[str, Any]]:
 
 
 def _catalogue(discretisation: Discretisation, transient: bool, unknowns: list[int]) -> Catalogue:
-    setup, section = discretisation.setup, discretisation.parts.measure
+    setup = discretisation.setup
+    section = discretisation.parts.measure
     area = getattr(section, "area", None) is not None
     stated = setup.mask(*ON_BOUNDARIES, WeakForm)[setup.first_face :][
         : len(discretisation.bodies.domain.inner)
@@ -128,24 +127,21 @@ def _wires(discretisation: Discretisation) -> Piece:
             [0, 0, -1],
             [0, 0, 1],
         ]
-    wire, cells = (
-        wires.mesh.wire[ends[:, 0]],
-        Cells.loose("interval", 1, 1, corners, wires.nodes[ends]),
-    )
+    wire = wires.mesh.wire[ends[:, 0]]
+    cells = Cells.loose("interval", 1, 1, corners, wires.nodes[ends])
     return Piece(cells, wire, (wire << 32) + wires.number[ends[:, 0]], np.zeros(len(wire)))
 
 
 def describe(discretisation: Discretisation, transient: bool, unknowns: list[int]) -> Layout:
     """The layout of a model's results. Collective."""
-    bodies, faces, nodes, volume = (
-        discretisation.bodies,
-        discretisation.bodies.faces,
-        discretisation.nodes,
-        discretisation.volume,
-    )
+    bodies = discretisation.bodies
+    faces = discretisation.bodies.faces
+    nodes = discretisation.nodes
+    volume = discretisation.volume
     facets = Piece(discretisation.faces.cells, faces.zone, faces.key, faces.sag)
     shells = Piece(facets.cells[:0], faces.zone[:0], faces.key[:0], faces.sag[:0])
-    normals, name = faces.vertex_normals[:0], discretisation.keys
+    normals = faces.vertex_normals[:0]
+    name = discretisation.keys
     depth = None
     if (part := discretisation.shells) is not None:
         if part.thickness.at_points is not None:

@@ -97,7 +97,9 @@ def _balanced(discretisation: Discretisation, maps: Maps, x: Floats, loose: Mask
 
     Those are the rings, feet and coatings of wires, whose sizes change with the mesh.
     """
-    comm, count, trial = discretisation.comm, len(discretisation.nodes), maps.trial
+    comm = discretisation.comm
+    count = len(discretisation.nodes)
+    trial = maps.trial
     links = [it[it.weight > 0] for it in maps.network.links + maps.network.along]
     differences = [it.sides(count, -1) for it in links]
     conductances = [it.weight * discretisation.typical["heat"][it.subdomain] for it in links]
@@ -120,7 +122,8 @@ def _balanced(discretisation: Discretisation, maps: Maps, x: Floats, loose: Mask
         step = size / global_sum(comm, direction @ change)
         x = x + step * direction
         residual = residual - step * change
-        last, size = size, global_sum(comm, residual @ (scale * residual))
+        last = size
+        size = global_sum(comm, residual @ (scale * residual))
         direction = scale * residual + size / last * direction
     return x
 

@@ -94,19 +94,23 @@ def _reached(error: SolveError) -> float:
 def _search(solve: Callable[[float], _Trial], factor: float, precision: float, who: str) -> float:
     """The current at which the share of the rise is one."""
     trials: list[_Trial] = []
-    low, high, failure = _Trial(0.0, 0.0, 0.0), np.inf, None
+    low = _Trial(0.0, 0.0, 0.0)
+    high = np.inf
+    failure = None
     edge = np.nan
     for _ in range(MOST_SOLVES):
         try:
             trial = solve(factor)
         except SolveError as error:
-            high, failure = factor, error
+            high = factor
+            failure = error
             ahead = edge = factor * _reached(error)
         else:
             if trial.share < 1:
                 low = trial
             else:
-                high, failure = factor, None
+                high = factor
+                failure = None
             if trial.share > 1e-9:
                 trials.append(trial)
             ahead = _next_factor(trials) if trial.share > 1e-9 else np.nan

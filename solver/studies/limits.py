@@ -103,7 +103,8 @@ class Limits:
             after: Likewise a time above some.
             solve: Gives the state at a time between the two, and its excesses.
         """
-        low, high = before[0], after[0]
+        low = before[0]
+        high = after[0]
         length = high - low
         # Each limit counts on its own scale: what it had to go, and its change over the step.
         scales = (np.abs(before[1]) + np.abs(after[1] - before[1])).clip(1e-300)
@@ -119,10 +120,12 @@ class Limits:
                 break
             # The Illinois rule: halve the weight of an end that stays.
             if value > 0:
-                high, above = t, value
+                high = t
+                above = value
                 below /= 1 + (side > 0)
             else:
-                low, below = t, value
+                low = t
+                below = value
                 above /= 1 + (side < 0)
             side = 1 if value > 0 else -1
         return state, self.worst(excesses / scales)

@@ -66,7 +66,8 @@ class Model:
     ) -> None:
         if not isinstance(mesh, Mesh):
             raise ModelError(f"Model: {brief(mesh)} is not a mesh. Use read_mesh(path) for a file.")
-        self.mesh, self.degree = mesh, count(degree, "Model.degree", MAX_DEGREE)
+        self.mesh = mesh
+        self.degree = count(degree, "Model.degree", MAX_DEGREE)
         self.axisymmetric = mesh.axisymmetric if axisymmetric is None else bool(axisymmetric)
         self.area = area
         self.petsc_options = dict(petsc_options or {})

@@ -117,7 +117,8 @@ def _signal_of(law: Value, x: Floats, reference: float) -> Signal:
     T = np.full(x.shape[1], reference)
     if "T" in law.depends:
         # Many laws vanish at the ambient temperature, so a warmer one is watched as well.
-        T, x = np.r_[T, 1.1 * T + 1], np.hstack([x, x])
+        T = np.r_[T, 1.1 * T + 1]
+        x = np.hstack([x, x])
 
     def signal(times: Floats) -> Floats:
         if _is_cheap(law):

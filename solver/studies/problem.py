@@ -113,7 +113,8 @@ class Equations:
 
     def nodal(self, start: Value | Result) -> Array:
         """The rises at the nodes for a given temperature, or an earlier result."""
-        discretisation, nodes = self.discretisation, self.discretisation.nodes
+        discretisation = self.discretisation
+        nodes = self.discretisation.nodes
         if isinstance(start, RegionalStart):
             return start.on_nodes(discretisation, self.heat)
         real = nodes.subdomain != discretisation.setup.circuit

@@ -158,7 +158,8 @@ class Recorder:
 
     def _excursions(self) -> Iterator[tuple[float, float, Value, Subdomain]]:
         """For each end of each law's data: how far a subdomain went beyond it, and to which T."""
-        discretisation, transient = self._discretisation, self.record.layout.catalogue.transient
+        discretisation = self._discretisation
+        transient = self.record.layout.catalogue.transient
         for index, subdomain in enumerate(discretisation.setup.subdomains):
             high, low = self.reached[:, index]
             laws = [*(law for law, _ in subdomain.conduction), subdomain.along]
@@ -190,7 +191,8 @@ class Recorder:
             if found[0] > worst.get(owner, [1e-4])[0]:
                 worst[owner] = found
         for _, T, law, subdomain in worst.values():
-            name, (low, high) = subdomain.material and subdomain.material.name, law.valid or (0, 0)
+            name = subdomain.material and subdomain.material.name
+            (low, high) = law.valid or (0, 0)
             self._discretisation.notices.warn(
                 f"{f'Material {name}' if name else 'The material'} reached {T:.5g} K in "
                 f"{subdomain.label}, but {law.label} is known from {low:g} to {high:g} K only. Its "

@@ -113,7 +113,8 @@ def _mixed(discretisation: Discretisation, heat: Heat | None, rise: Floats) -> F
     for _ in range(BISECTIONS):
         middle = (high + low) / 2
         too_warm = held(middle) > given
-        high, low = np.where(too_warm, middle, high), np.where(too_warm, low, middle)
+        high = np.where(too_warm, middle, high)
+        low = np.where(too_warm, low, middle)
     return (high + low) / 2
 
 

@@ -111,7 +111,9 @@ class Resolution:
         front = sizes.min(axis=0) < FRONT * sizes.max(axis=0)
         front &= ~setup.mask(Transport)[body.subdomain]  # moving material takes heat further
         rows = np.flatnonzero(front)
-        cells, subdomain, vertices = body.cells[rows], body.subdomain[rows], vertices[rows]
+        cells = body.cells[rows]
+        subdomain = body.subdomain[rows]
+        vertices = vertices[rows]
         foremost = vertices[np.arange(len(rows)), sizes[:, rows].argmax(axis=0)]
 
         centre = elements.centre(cells.shape)

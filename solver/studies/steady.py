@@ -34,7 +34,9 @@ def _first_guess(problem: Problem) -> Value:
 
 def _steady(problem: Problem, guess: Start) -> Stuck | None:
     """Keep the steady state, or else the last good one if there is any, and give the failure."""
-    heat, recorder, failure = problem.heat, problem.recorder, None
+    heat = problem.heat
+    recorder = problem.recorder
+    failure = None
     rise = problem.nodal(_first_guess(problem) if guess is None else guess)
     if heat is None or problem.newton is None:
         if guess is None and problem.currents is not None and problem.currents.varies:
@@ -55,7 +57,8 @@ def _steady(problem: Problem, guess: Start) -> Stuck | None:
         if not isinstance(guess, Result):  # which has chosen its branch
             warn_of_another(problem.newton, state[0])
     except Stuck as stuck:
-        state, failure = stuck.state, stuck.with_traceback(None)
+        state = stuck.state
+        failure = stuck.with_traceback(None)
         recorder.record.stopped = "no steady state was found"
     if state is not None:
         evaluation, stage = state
@@ -69,7 +72,8 @@ def _steady(problem: Problem, guess: Start) -> Stuck | None:
 
 def run_steady(problem: Problem, guess: Start, output: Output | None = None) -> Result:
     """Solve for the steady state. Collective."""
-    stuck, record = _steady(problem, guess), problem.recorder.record
+    stuck = _steady(problem, guess)
+    record = problem.recorder.record
     if stuck is not None and not record.snapshots:
         raise solve_error(stuck, None)
     result = problem.result()

@@ -136,7 +136,8 @@ class _Run:
 
     def look(self, step: Step) -> None:
         """See whether the mesh resolves the time that a step has reached."""
-        t, kept = step.point.time, self.schedule.kept
+        t = step.point.time
+        kept = self.schedule.kept
         asked = not self.going or (kept is not None and t in kept)
         self.resolution.note(step.point, asked, t in self.schedule.restarts)
 
@@ -212,7 +213,8 @@ class _Run:
             self.checkpoint()
         try:
             while self.going:
-                before, step = self.time, self.stop_if_above(stepper.advance())
+                before = self.time
+                step = self.stop_if_above(stepper.advance())
                 stepper.take(step)
                 self.note(step, self.is_kept(before, self.time))
                 self.checkpoint()
@@ -302,7 +304,8 @@ def run_transient(
     schedule = settings.schedule(
         discretisation.setup.loads, outlines_of(discretisation, settings.end)
     )
-    rise, files = problem.nodal(initial), None
+    rise = problem.nodal(initial)
+    files = None
     x = problem.owned(rise)
     with ExitStack() as held:
         if output is not None:

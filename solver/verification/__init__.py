@@ -36,13 +36,16 @@ def main(names: Sequence[str] | None = None, markdown: bool = False) -> int:
                 f'verify: there is no problem "{name}".{suggestion(name, PROBLEMS)}\n'
                 f"Problems: {', '.join(PROBLEMS)}."
             )
-    began, missed = time.perf_counter(), []
+    began = time.perf_counter()
+    missed = []
     print(tables.PREFACE if markdown else tables.HEADING)
     for problem in map(PROBLEMS.__getitem__, names):
         try:
-            values, failure = list(problem.solve()), ""
+            values = list(problem.solve())
+            failure = ""
         except Error as error:
-            values, failure = [np.nan] * len(problem.targets), f"\nIt failed: {error}"
+            values = [np.nan] * len(problem.targets)
+            failure = f"\nIt failed: {error}"
         print((tables.section if markdown else tables.lines)(problem, values) + failure)
         if not all(it.is_met(value) for it, value in zip(problem.targets, values, strict=True)):
             missed.append(problem.name)

@@ -110,7 +110,8 @@ def thermal_wave() -> list[float]:
     from the periodic solution, and the second period is analysed. Thirty graded quadratic cells
     over 10 δ, and 200 steps of BDF2 in a period.
     """
-    period, depths = 21600, np.array([0, 2 * _SKIN])
+    period = 21600
+    depths = np.array([0, 2 * _SKIN])
     omega = 2 * np.pi / period
     model = _filled(
         tf.interval(tf.graded(0, 10 * _SKIN, at=0, layers=30, grading=0.5)),

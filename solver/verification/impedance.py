@@ -23,7 +23,9 @@ STACK = {
 }
 """Each layer's thickness, conductivity and heat capacity, from the heated face."""
 
-H, DISC, RADIUS = 1e4, 2e-3, 8e-3
+H = 1e4
+DISC = 2e-3
+RADIUS = 8e-3
 
 TERMS = 3000
 """Of the Bessel series. The rest is below 2e-4 of the sum at 1 µs."""

@@ -44,7 +44,8 @@ def shell_patch() -> list[float]:
         tf.Temperature("a_low", 400),
         tf.Temperature("b_high", 300),
     )
-    result, points = model.steady(), 0.01 * np.random.default_rng(0).random((200, 3))
+    result = model.steady()
+    points = 0.01 * np.random.default_rng(0).random((200, 3))
     first = result.temperature(points) - (400 - _FLUX * points[:, 0] / 10)
     second = result.temperature(points + np.array([0.0103, 0, 0]))
     second -= 300 + _FLUX * (0.01 - points[:, 0]) / 40

@@ -140,7 +140,9 @@ def _scoped(cards: Iterable[Card]) -> tuple[list[tuple[Scope, Card]], dict[str, 
     parts: dict[str, list[Card]] = {}
     lines: dict[str, int] = {}
     part: list[Card] | None = None
-    scope, assembly, copied = scopes[""], "", 0
+    scope = scopes[""]
+    assembly = ""
+    copied = 0
     scoped = []
     for card in cards:
         if card.keyword in ("PART", "INSTANCE") and (part is not None or scope.name):
@@ -148,13 +150,15 @@ def _scoped(cards: Iterable[Card]) -> tuple[list[tuple[Scope, Card]], dict[str, 
         if card.keyword == "PART":
             part = parts[key_of(card.required("NAME"))] = []
         elif card.keyword in ("ENDPART", "ENDINSTANCE"):
-            part, scope = None, scopes[""]
+            part = None
+            scope = scopes[""]
         elif part is not None:
             part.append(card)
         elif card.keyword == "ASSEMBLY":
             assembly = key_of(card.options.get("NAME", ""))
         elif card.keyword == "INSTANCE":
-            key, of = key_of(card.required("NAME")), known(card.required("PART"), parts)
+            key = key_of(card.required("NAME"))
+            of = known(card.required("PART"), parts)
             if key in scopes or of not in parts:
                 fault = "has the name of another" if key in scopes else "names no part of the file"
                 raise MeshError(f"{card} {fault}.")

@@ -67,7 +67,8 @@ def _owners(job: Job, solids: list[Solid], omitted: set[str], dimension: int) ->
                 clashes[" and ".join(f'"{it.name}"' for it in claimants)] += mass(dimension, piece)
         owners[piece] = min(claimants, key=lambda solid: solid.measure)
     if clashes:
-        cube, unit = job.request["scale"] ** dimension, "m²" if dimension == 2 else "m³"
+        cube = job.request["scale"] ** dimension
+        unit = "m²" if dimension == 2 else "m³"
         pairs = [f"{names} by {measure * cube:.3g} {unit}" for names, measure in clashes.items()]
         raise Refusal(
             f"solids overlap: {_listed(pairs)}. Correct the drawing, leave one out with omit=, or "
@@ -106,7 +107,8 @@ def _sizes(job: Job, solids: list[Solid], omitted: set[str]) -> dict[str, float]
         )
 
     def cells(solid: Solid) -> float:
-        dimension, size = solid.entity[0], sizes[solid.name]
+        dimension = solid.entity[0]
+        size = sizes[solid.name]
         filled = max(solid.measure, solid.surface * size / 2)
         return filled / _REGULAR_CELL[dimension] / max(size**dimension, 1e-300)
 

@@ -62,11 +62,16 @@ class Job:
     def watch(self) -> None:
         """End the process if Gmsh stalls, or if the package's process is gone. For a thread."""
         patience = self.request["patience"]
-        size, busy_since, idle_since = -1, 0.0, 0.0
+        size = -1
+        busy_since = 0.0
+        idle_since = 0.0
         while os.getppid() == self.request["parent"]:
             if (grown := self._log_size()) != size:
-                size, busy_since, idle_since = grown, time.process_time(), time.monotonic()
-            busy, idle = time.process_time() - busy_since, time.monotonic() - idle_since
+                size = grown
+                busy_since = time.process_time()
+                idle_since = time.monotonic()
+            busy = time.process_time() - busy_since
+            idle = time.monotonic() - idle_since
             if busy > patience or idle > _IDLE_FACTOR * patience:
                 self.report(stalled=True)
                 break

@@ -77,7 +77,8 @@ def is_broad(dimension: int, face: int, thickness: float) -> bool:
 
 def _measured(name: str, dimension: int, tag: int) -> Solid:
     areas = {face: mass(dimension - 1, face) for face in sides(dimension, tag)}
-    measure, surface = mass(dimension, tag), sum(areas.values())
+    measure = mass(dimension, tag)
+    surface = sum(areas.values())
     if not (measure > 0 and surface > 0):
         raise Refusal(f'the solid "{name}" is empty or open. Repair it in the CAD program.')
 

@@ -214,7 +214,8 @@ class _Rings:
 
     def read(self, rows: Indices, offsets: Floats) -> tuple[Readings, Mask]:
         """The field at offsets of shape (rows, m, 2), and which are in the same material."""
-        points, kind = self.points, self.sampler.kind
+        points = self.points
+        kind = self.sampler.kind
         readings = self.sampler.read(points.x[rows, None] + offsets @ points.frame[rows])
         return readings, kind[readings.zone] == kind[points.zone[rows], None]
 
@@ -227,7 +228,8 @@ class _Rings:
 
 def _arc_ends(rings: _Rings, walls: Walls, rows: Indices) -> tuple[Means, Mask]:
     """The means over the ends of some arcs, and which of the arcs have an end in the material."""
-    circle, towards = rings.points.circle[rows], walls.towards
+    circle = rings.points.circle[rows]
+    towards = walls.towards
     opening = np.arccos(walls.distance / circle - 0.1 * _INSET)
     angle = np.arctan2(towards[:, 1], towards[:, 0])[:, None] + opening[:, None] * [-1, 1]
     readings, same = rings.read(rows, circle[:, None, None] * _directions(angle))
@@ -312,7 +314,8 @@ def place_circles(
     blocked = ~kept.all(axis=1)
     cut, arc = rows[blocked], kept[blocked]
     if global_max(sampler.comm, len(cut)):
-        some, spokes = points[cut], rings.spokes[cut]
+        some = points[cut]
+        spokes = rings.spokes[cut]
         found = find_walls(sampler, some.x, some.zone, some.frame, spokes, some.wanted, ~arc)
         flat = found.flat & ~scaled[cut] & arc.any(axis=1)
         arc_ends, closed = _arc_ends(rings, found[flat], cut[flat])

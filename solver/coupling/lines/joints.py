@@ -60,13 +60,18 @@ def find_joints(paths: list[WirePath], curves: Curves, sampler: Sampler) -> Join
     around_tips = tips - reach, tips + reach
     piece = curves.pieces
     piece = piece[np.isin(wire_at(curves.knots[piece]), _approached(curves, around_tips))]
-    a, b = curves.points[piece], curves.points[piece + 1]
+    a = curves.points[piece]
+    b = curves.points[piece + 1]
     row, end = boxes.overlapping((np.minimum(a, b), np.maximum(a, b)), around_tips)
     host = wire_at(curves.knots[piece[row]])
     allowed = (host != end // 2) & ((wanted[end] == FIND) | (wanted[end] == host))
-    row, end, host = row[allowed], end[allowed], host[allowed]
+    row = row[allowed]
+    end = end[allowed]
+    host = host[allowed]
 
-    a, b, piece = a[row], b[row], piece[row]
+    a = a[row]
+    b = b[row]
+    piece = piece[row]
     share = (dot(tips[end] - a, b - a) / dot(b - a, b - a)).clip(0, 1)
     at = curves.knots[piece] + share * np.diff(curves.knots)[piece]
     distance = norm(a + share[:, None] * (b - a) - tips[end])

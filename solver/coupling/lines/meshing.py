@@ -161,7 +161,8 @@ def _passages(chords: Curves, sampler: Sampler) -> _Passages:
     """What the wires pass through, however thin it is. Collective."""
     first = chords.pieces
     found = sampler.trace((chords.points[first], chords.points[first + 1]))
-    low, step = chords.knots[first][found.ray], np.diff(chords.knots)[first][found.ray]
+    low = chords.knots[first][found.ray]
+    step = np.diff(chords.knots)[first][found.ray]
     passages = _Passages(
         low + step * found.start, low + step * found.stop, found.label, found.normal
     )
@@ -177,7 +178,8 @@ def _passages(chords: Curves, sampler: Sampler) -> _Passages:
 def _with_nodes(nodes: Floats, at: Floats) -> tuple[Floats, Floats]:
     """Nodes with more at given parameters, and those parameters after moving onto close nodes."""
     right = np.searchsorted(nodes, at).clip(1, max(len(nodes) - 1, 1))
-    below, above = at - nodes[right - 1], nodes[right] - at
+    below = at - nodes[right - 1]
+    above = nodes[right] - at
     nearest = nodes[right - (below < above)]
     at = np.where(np.abs(at - nearest) < _SAME_PLACE * (below + above), nearest, at.round(10))
     return np.union1d(nodes, at), at
@@ -204,7 +206,8 @@ def _surroundings(
     sampler: Sampler,
 ) -> tuple[Indices, Mask]:
     """The zone that each passage exchanges with, and whether it is in open air. Collective."""
-    even, lengths = chords.knots, chords.lengths(len(paths))
+    even = chords.knots
+    lengths = chords.lengths(len(paths))
     in_air = np.array([path.fin_length is not None for path in paths])
     wire = wire_at(passages.start)
     arc_length = chords.arc_length
@@ -232,10 +235,12 @@ def _surroundings(
 
 def _thin_layers(passages: _Passages, chords: Curves, width: Floats, kind: Indices) -> Floats:
     """For each passage right through a layer much thinner than the cells, its normal; else zero."""
-    wire, kind = wire_at(passages.start), kind[passages.zone]
+    wire = wire_at(passages.start)
+    kind = kind[passages.zone]
     inner = (passages.start % 1 > 0) & (passages.stop % 1 > 0)
     inner &= (kind != np.roll(kind, 1)) & (kind != np.roll(kind, -1))
-    near, far = passages.normal, np.roll(passages.normal, -1, axis=0)
+    near = passages.normal
+    far = np.roll(passages.normal, -1, axis=0)
     # A face that passes exactly through a node has no normal, and the other face's serves.
     normal = unit(near + far)
     parallel = norm(np.cross(near, far)) < _PARALLEL

@@ -93,7 +93,8 @@ class Curves:
     @property
     def arc_length(self) -> Floats:
         """The length up to each point, along all the wires in turn."""
-        steps, first = np.zeros(len(self.knots)), self.pieces
+        steps = np.zeros(len(self.knots))
+        first = self.pieces
         steps[first + 1] = norm(self.points[first + 1] - self.points[first])
         return np.cumsum(steps)
 

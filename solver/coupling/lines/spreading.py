@@ -57,7 +57,8 @@ def _kernels() -> tuple[Floats, Floats]:
     Shape n has the transform j₂ₙ(k). Only the first carries a net flux, and it is exact on a half
     space. Its own energy is infinite on a film, and is needed only as part of the falls.
     """
-    k, orders = _WAVENUMBERS, 2 * np.arange(_SHAPES)[:, None]
+    k = _WAVENUMBERS
+    orders = 2 * np.arange(_SHAPES)[:, None]
     first = scipy.special.spherical_jn(orders, k)
     second = scipy.special.spherical_yn(orders, np.maximum(k, _FADE / 3))
     products = first[:, None] * first

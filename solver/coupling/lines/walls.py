@@ -71,7 +71,9 @@ def find_walls(
     stretches = stretches[foreign & (stretches.start > 0)]
     stretches = stretches[first_of_each(stretches.ray, stretches.start)]
     # Rays miss the bulge of a curved cell. Such a spoke counts as blocked at its tip.
-    share, normal, beyond = np.ones(len(row)), np.zeros((len(row), 3)), np.full(len(row), OUTSIDE)
+    share = np.ones(len(row))
+    normal = np.zeros((len(row), 3))
+    beyond = np.full(len(row), OUTSIDE)
     share[stretches.ray] = stretches.start
     normal[stretches.ray] = stretches.normal
     beyond[stretches.ray] = stretches.label

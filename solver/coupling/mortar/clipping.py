@@ -16,8 +16,10 @@ def cross(a: Array, b: Array) -> Array:
 
 def _separated(subject: Array, window: Array) -> Array:
     """Whether an edge of the window has the whole subject outside. Shapes (2, vertices, n)."""
-    (x, y), (wx, wy) = subject, window
-    dx, dy = np.roll(wx, -1, axis=0) - wx, np.roll(wy, -1, axis=0) - wy
+    (x, y) = subject
+    (wx, wy) = window
+    dx = np.roll(wx, -1, axis=0) - wx
+    dy = np.roll(wy, -1, axis=0) - wy
     turn = np.sign(dx[0] * dy[1] - dy[0] * dx[1])
     dx, dy = turn * dx, turn * dy
     limit = dx * wy - dy * wx + TOUCH
@@ -64,14 +66,18 @@ def clip_polygons(subject: Array, window: Array) -> tuple[Array, Array, Array]:
         following = _following(owner)
         depth = dx[owner] * y - dy[owner] * x - (dx * wy - dy * wx)[owner]
         depth[np.abs(depth) <= TOUCH] = 0
-        kept, crosses = depth >= 0, depth * depth[following] < 0
+        kept = depth >= 0
+        crosses = depth * depth[following] < 0
         count = kept.view(np.int8) + crosses
         source = np.repeat(np.arange(len(x)), count)
         new = np.cumsum(count)[crosses] - 1
-        start, end = source[new], following[source[new]]
+        start = source[new]
+        end = following[source[new]]
         share = depth[start] / (depth[start] - depth[end])
         moved = x[start] + share * (x[end] - x[start]), y[start] + share * (y[end] - y[start])
-        owner, x, y = owner[source], x[source], y[source]
+        owner = owner[source]
+        x = x[source]
+        y = y[source]
         x[new], y[new] = moved
     return owner, np.column_stack([x, y]), _following(owner)
 

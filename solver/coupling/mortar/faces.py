@@ -107,7 +107,8 @@ def describe_faces(
     normal = normal * sign[:, None]
 
     # A ridge of the surface has two facets, so each finds the other from their sum.
-    vertex_dofs, key = facets.nodes[:, : vertices.shape[1]], 3 * index + side
+    vertex_dofs = facets.nodes[:, : vertices.shape[1]]
+    key = 3 * index + side
     ends = np.sort(vertex_dofs[:, ridges_of(facets.shape)], axis=2)
     buried = (side > 0) & ~np.isin(zone, cut)
     ridge = hash_key(ends[..., 0], ends[..., -1], (buried * key)[:, None])

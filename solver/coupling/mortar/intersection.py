@@ -64,14 +64,17 @@ class _Intersection:
         self.others = others
         self.shape = facets.shape
         self.least_degree = least_degree
-        self.vertices, self.normals = _by_column(faces.vertices), _by_column(faces.vertex_normals)
+        self.vertices = _by_column(faces.vertices)
+        self.normals = _by_column(faces.vertex_normals)
         # In its own frame a simplex is the reference cell, and a quadrilateral of about that size.
-        target, origin = others.vertices, others.vertices[:, 0]
+        target = others.vertices
+        origin = others.vertices[:, 0]
         if self.shape == "quadrilateral":
             origin = target.mean(axis=1)
         frame = reciprocal(spans_of(target))
         self.window = _by_column((target - origin[:, None]) @ frame.swapaxes(1, 2))
-        self.origin, self.plane = _by_column(origin), _by_column(others.normal)
+        self.origin = _by_column(origin)
+        self.plane = _by_column(others.normal)
         self.frame = _by_column(frame)
         self.ending = [
             table.crease.any(axis=1)
@@ -83,14 +86,16 @@ class _Intersection:
     def _images(self, non_mortar: Array, other: Array) -> tuple[Array, Array]:
         """The non-mortar sides' vertices in the other facets' frames, and how far they went."""
         vertices = self.vertices.take(non_mortar, axis=2) - self.origin.take(other, axis=1)[:, None]
-        normals, plane = self.normals.take(non_mortar, axis=2), self.plane.take(other, axis=1)
+        normals = self.normals.take(non_mortar, axis=2)
+        plane = self.plane.take(other, axis=1)
         gaps = -np.einsum("xvp,xp->vp", vertices, plane) / np.einsum("xvp,xp->vp", normals, plane)
         vertices += gaps * normals
         return np.einsum("xvp,xdp->dvp", vertices, self.frame.take(other, axis=2)), gaps
 
     def _points(self, subject: Array, window: Array, pair: Array, pieces: Array) -> Points:
         """A quadrature on the pieces, with weights in the non-mortar sides' reference cell."""
-        shape, size = self.shape, pieces.shape[2]
+        shape = self.shape
+        size = pieces.shape[2]
         exact = 2 * self.facets.degree + (self.facets.order - 1) * size
         if shape == "quadrilateral":
             # Only on parallelograms are the integrands polynomials.
@@ -125,7 +130,8 @@ class _Intersection:
 
     def _curved_gaps(self, non_mortar: Array, other: Array, points: Points) -> Array:
         """The distance of curved facets at the points. Their chords' is off by both sags."""
-        non_mortar_facets, others = self.facets[non_mortar[points.pair]], self.others
+        non_mortar_facets = self.facets[non_mortar[points.pair]]
+        others = self.others
         across = Cells.loose(self.shape, non_mortar_facets.order, 1, others.corners, others.dofs)
         apart = across[other[points.pair]].place_each(points.there) - non_mortar_facets.place_each(
             points.here
@@ -136,16 +142,20 @@ class _Intersection:
 
     def __call__(self, shell: Array, non_mortar: Array, other: Array) -> Overlap:
         subject, gaps = self._images(non_mortar, other)
-        window, cycle = self.window.take(other, axis=2), _CYCLE[self.shape]
+        window = self.window.take(other, axis=2)
+        cycle = _CYCLE[self.shape]
         near = meeting(subject[:, cycle], window[:, cycle])
-        shell, non_mortar, other = shell[near], non_mortar[near], other[near]
+        shell = shell[near]
+        non_mortar = non_mortar[near]
+        other = other[near]
         subject, window, gaps = (
             _by_column(it.take(near, axis=-1)) for it in (subject, window, gaps)
         )
         # Only outlines along a ridge where one of the faces may end are of any use.
         outlined = self.ending[0][non_mortar] | self.ending[1][other]
         pair, pieces, rim_pair, rim = intersect(subject[:, cycle], window[:, cycle], outlined)
-        points, count = self._points(subject, window, pair, pieces), len(near)
+        points = self._points(subject, window, pair, pieces)
+        count = len(near)
 
         share = sum_by(points.pair, points.weight, count)
         weight = points.weight / share.clip(_SLIVER)[points.pair]
@@ -156,7 +166,8 @@ class _Intersection:
         gap = sum_by(points.pair, weight * local_gap, count)
         if self.facets.order > 1:
             gaps = gap[:, None]
-        vertices, growth = self.facets[non_mortar].vertices, np.ones((count, 2))
+        vertices = self.facets[non_mortar].vertices
+        growth = np.ones((count, 2))
         # Between flat faces that are parallel to round-off, nothing grows.
         tilt = 1 + dot(
             self.faces.normal.take(non_mortar, axis=0), self.others.normal.take(other, axis=0)

@@ -116,10 +116,8 @@ def _continued(
         flat = known[..., None] * (
             edges - dot(edges, normals[:, :, None])[..., None] * normals[:, :, None]
         )
-        matrix, load = (
-            reduction(flat.swapaxes(2, 3) @ flat),
-            reduction(dot(flat.swapaxes(2, 3), lean[:, :, None])),
-        )
+        matrix = reduction(flat.swapaxes(2, 3) @ flat)
+        load = reduction(dot(flat.swapaxes(2, 3), lean[:, :, None]))
         bent = np.abs(load).max(axis=2) > 1e-9
         turn = np.linalg.solve(matrix[bent] + 0.02 * np.eye(3), load[bent, :, None])[..., 0]
         normals[bent] = unit(normals[bent] - turn)

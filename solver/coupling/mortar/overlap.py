@@ -83,7 +83,8 @@ class Overlap:
         if keep.all():
             return self
         number = np.cumsum(keep) - 1
-        points, rims = self.points[keep[self.points.pair]], self.rims[keep[self.rims.pair]]
+        points = self.points[keep[self.points.pair]]
+        rims = self.rims[keep[self.rims.pair]]
         return Overlap(
             self.pairs[keep],
             replace(points, pair=number[points.pair]),
@@ -126,7 +127,8 @@ def ridge_at(shape: str, at: Array) -> Array:
 
 def matching(facets: Cells, faces: Faces, others: Faces, pairs: Pairs) -> Overlap:
     """The overlap of facets that coincide, or lie `pairs.gap` apart vertex by vertex."""
-    shape, count = facets.shape, len(pairs)
+    shape = facets.shape
+    count = len(pairs)
     vertices = faces.vertices[pairs.non_mortar]
     apart = vertices[:, :, None] - others.vertices[pairs.other][:, None]
     twin = elements.nodes(shape, 1)[norm(apart).argmin(axis=2)]

@@ -115,7 +115,8 @@ def _cover(
     Raises:
         ModelError: Two bodies cover the same part of one.
     """
-    pairs, others = overlap.pairs, across.faces
+    pairs = overlap.pairs
+    others = across.faces
     # The images of tilted neighbours converge, and may overlap although the bodies do not.
     cosine = dot(faces.normal[pairs.non_mortar], others.normal[pairs.other])
     drift = np.abs(pairs.gap) * np.sqrt((1 - cosine**2).clip(0))
@@ -132,7 +133,8 @@ def _cover(
             others.key[pairs.other] == keys.min()
         )
         shells = np.unique(allgather_rows(comm, pairs.shell[there]))
-        first, second = interfaces.each[shells[0]], interfaces.each[shells[-1]]
+        first = interfaces.each[shells[0]]
+        second = interfaces.each[shells[-1]]
         raise covered_twice(first, second, place_of_any(comm, twice))
     return np.asarray(cover)
 

@@ -38,13 +38,15 @@ class Moments(Columns):
 
 def moments(facets: Cells, points: Points, weight: Array, pairs: int) -> Moments:
     """Integrate over the overlaps, with `weight` at each point."""
-    here, there = facets.basis(points.here), facets.basis(points.there)
+    here = facets.basis(points.here)
+    there = facets.basis(points.there)
     starts = np.searchsorted(points.pair, np.arange(pairs + 1))
     own, across = np.empty((2, pairs, here.shape[1], here.shape[1]))
     for row, function in enumerate(here.T):
         entries = weight * function, np.arange(len(points)), starts
         integrate = sparse.csr_array(entries, (pairs, len(points)))
-        own[:, row], across[:, row] = integrate @ here, integrate @ there
+        own[:, row] = integrate @ here
+        across[:, row] = integrate @ there
     return Moments(own, across)
 
 
@@ -74,7 +76,8 @@ class Mortar:
 
 def _continuation(shell_cells: Cells, across: Cells, integrals: Moments) -> Array:
     """Each pair's area times the linear map from the other facet's values to the shell cell's."""
-    centre, area = elements.centre(across.shape), integrals.own.sum(axis=2)
+    centre = elements.centre(across.shape)
+    area = integrals.own.sum(axis=2)
     slopes = elements.slopes(across.shape, across.degree, centre)[0]
     gradients = reciprocal(across.tangents(centre))[:, 0].swapaxes(1, 2) @ slopes
     x = shell_cells.node_points()
@@ -91,8 +94,10 @@ def _fits(
     A sliver says next to nothing of the values at its shell cell's far nodes, so a plain fit would
     throw them anywhere. The anchor keeps linear fields, and a shift restores the mean.
     """
-    area, loads = gram.sum(axis=2), mortar.integrals.mixed.copy()
-    size, anchor = area.sum(axis=1), np.where(cover < 0.98, ANCHOR * (1 - cover) ** 2, 0)
+    area = gram.sum(axis=2)
+    loads = mortar.integrals.mixed.copy()
+    size = area.sum(axis=1)
+    anchor = np.where(cover < 0.98, ANCHOR * (1 - cover) ** 2, 0)
     rows = np.flatnonzero(anchor[shell_cell])
     some = shell_cell[rows]
     if len(rows):
@@ -110,8 +115,11 @@ def _fits(
 def project(numbering: Numbering, mortar: Mortar) -> Constraints:
     """Constraints that make the shell cells' values the projection of those across. Collective."""
     used, shell_cell = np.unique(mortar.shell_cell, return_inverse=True)
-    facets, keys, integrals = mortar.shell_cells[used], mortar.keys[used], mortar.integrals
-    slaves, masters = facets.nodes, mortar.across.nodes
+    facets = mortar.shell_cells[used]
+    keys = mortar.keys[used]
+    integrals = mortar.integrals
+    slaves = facets.nodes
+    masters = mortar.across.nodes
     gram = sum_by(shell_cell, integrals.own, len(used))
     local = _fits(facets, shell_cell, gram, mortar.cover[used], mortar)
     rows = np.flatnonzero(mortar.averaged[mortar.shell_cell])
@@ -132,7 +140,8 @@ def project(numbering: Numbering, mortar: Mortar) -> Constraints:
     constraints.add(rough[shell_cell, :, None], masters[:, None], local)
     hats, bumps = _hats_and_bumps(facets.shape, facets.degree)
     corners = hats.shape[1]
-    area, at_vertices = gram.sum(axis=2), KeyedReduction(numbering.comm, slaves[:, :corners])
+    area = gram.sum(axis=2)
+    at_vertices = KeyedReduction(numbering.comm, slaves[:, :corners])
     # Bumps are orthogonal to the other vertices' hats on whole facets only.
     moment = np.abs(np.einsum("ia,pij,jb->pab", bumps, gram, hats) * (1 - np.eye(corners)))
     skew = at_vertices(moment.sum(axis=2)) > 0.5 * at_vertices(area @ bumps)
@@ -154,7 +163,8 @@ def project(numbering: Numbering, mortar: Mortar) -> Constraints:
 def _hats_and_bumps(shape: str, degree: int) -> tuple[Array, Array]:
     """Nodal values of the vertices' hat functions, and of quadratics biorthogonal to them."""
     nodes = elements.nodes(shape, degree)
-    hats, second = elements.basis(shape, 1, nodes), elements.basis(shape, 2, nodes)
+    hats = elements.basis(shape, 1, nodes)
+    second = elements.basis(shape, 2, nodes)
     bumps = second[:, : hats.shape[1]].copy()
     if shape == "triangle":
         # Edge i lies opposite vertex i; a twelfth of the two others' functions is what it takes.

@@ -44,7 +44,8 @@ class TiedNodes(Columns):
 
 def _identify(comm: MPI.Comm, ends: Array, constraints: Constraints) -> None:
     """Make addresses that pairs connect, shape (2, n), copies of the lowest among them."""
-    reduction, root = KeyedReduction(comm, ends), ends
+    reduction = KeyedReduction(comm, ends)
+    root = ends
     while True:
         lowest = reduction(np.broadcast_to(root.min(axis=0), ends.shape), np.minimum)
         if not global_max(comm, (lowest < root).any()):
@@ -90,12 +91,14 @@ def tie(numbering: Numbering, nodes: TiedNodes) -> tuple[Constraints, Triplets, 
         The constraints; the flow from the non-mortar side into each node, as weights of the
         residuals at some addresses; and a mask of the blocked nodes that found no free one near.
     """
-    comm, reduction = numbering.comm, KeyedReduction(numbering.comm, nodes.face)
+    comm = numbering.comm
+    reduction = KeyedReduction(numbering.comm, nodes.face)
     nodes = replace(nodes, area=reduction(nodes.area))
     reach = 3 * reduction(nodes.size, np.maximum)
     # Each node is handled by one of the ranks that see it.
     once = reduction(np.full(len(nodes), comm.rank), np.minimum) == comm.rank
-    free, lost = once & ~nodes.blocked, once & nodes.blocked
+    free = once & ~nodes.blocked
+    lost = once & nodes.blocked
     able = free & (nodes.area > 0.02 * reduction(nodes.support))
     found, hosts = _hosts(comm, nodes[lost], nodes[able], reach[lost])
     merged = np.flatnonzero(lost)[found]
@@ -103,7 +106,8 @@ def tie(numbering: Numbering, nodes: TiedNodes) -> tuple[Constraints, Triplets, 
     alone = np.zeros(len(nodes), int)
     alone[lost] = ~found
 
-    constraints, cut = Constraints(), nodes.twin >= 0
+    constraints = Constraints()
+    cut = nodes.twin >= 0
     _identify(comm, np.stack([nodes.own, nodes.twin])[:, cut & once & (alone == 0)], constraints)
     constraints.add(nodes.own[free & ~cut], nodes.face[free & ~cut], 1.0)
     constraints.add(hosts.own, nodes.face[merged], ratio * ~cut[merged])

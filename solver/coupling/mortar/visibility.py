@@ -29,7 +29,9 @@ def _hidden_points(
     overlap: Overlap, facets: Cells, faces: Faces, others: Faces, noise: float
 ) -> Mask:
     """Which points have the far facet of another pair in front of their own."""
-    pairs, points, shape = overlap.pairs, overlap.points, facets.shape
+    pairs = overlap.pairs
+    points = overlap.points
+    shape = facets.shape
     # Candidates come from boxes in reference coordinates, with the facet's number as a third.
     where = np.zeros((len(points), 3))
     where[:, : points.here.shape[1]] = points.here
@@ -80,7 +82,8 @@ def visible(
         noise: Gaps that differ by less are equal.
         least_degree: Of the quadrature.
     """
-    pairs, count = overlap.pairs, len(faces)
+    pairs = overlap.pairs
+    count = len(faces)
     facet = pairs.non_mortar
     nearest = np.full(count, np.inf)
     np.minimum.at(nearest, facet, pairs.gap)

@@ -69,11 +69,14 @@ def _separate(
         fixed: A mask of the owned degrees of freedom whose potential is given.
     """
     offsets = Offsets(trial, test, [])
-    first, count = trial.petsc.getOwnershipRangeColumn()[0], trial.rows.shape[1]
-    own, carriers = first + np.arange(trial.owned), np.ones(trial.owned, bool)
+    first = trial.petsc.getOwnershipRangeColumn()[0]
+    count = trial.rows.shape[1]
+    own = first + np.arange(trial.owned)
+    carriers = np.ones(trial.owned, bool)
     values = np.unique(strength[strength > 0])
     while len(values) and values[0] < (threshold := values[-1] / TIER):
-        values, strong = values[values < threshold], (strength >= threshold)[subdomain]
+        values = values[values < threshold]
+        strong = (strength >= threshold)[subdomain]
         # A cluster's level is that of a fixed member if it has one, and never that of an offset.
         rank = np.where(carriers, np.where(fixed, 0, 1), 2)
         root = lowest_connected(trial, pairs[:, strong[pairs[0]]], rank * count + own) % count

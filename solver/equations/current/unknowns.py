@@ -32,14 +32,15 @@ class PotentialDofs:
     """
 
     def __init__(self, discretisation: Discretisation) -> None:
-        self.discretisation, self.comm = discretisation, discretisation.comm
-        setup, nodes, terminal_dofs = (
-            discretisation.setup,
-            discretisation.nodes,
-            discretisation.terminal_dofs,
-        )
-        maps, self.terminals = discretisation.maps("current"), setup.terminals
-        self.network, count = maps.network, len(setup.subdomains)
+        self.discretisation = discretisation
+        self.comm = discretisation.comm
+        setup = discretisation.setup
+        nodes = discretisation.nodes
+        terminal_dofs = discretisation.terminal_dofs
+        maps = discretisation.maps("current")
+        self.terminals = setup.terminals
+        self.network = maps.network
+        count = len(setup.subdomains)
         self.terminal_of = np.r_[np.full(count, -1), np.arange(len(self.terminals))]
         for index, terminal in enumerate(self.terminals):
             self.terminal_of[setup.subdomains_of[terminal]] = index
@@ -60,7 +61,8 @@ class PotentialDofs:
             discretisation.pairs(maps.network, perfect),
             np.stack([terminal_dofs.node[terminal[gathered]], dirichlet_nodes.node[gathered]]),
         ]
-        first, width = maps.trial.petsc.getOwnershipRangeColumn()[0], maps.trial.rows.shape[1]
+        first = maps.trial.petsc.getOwnershipRangeColumn()[0]
+        width = maps.trial.rows.shape[1]
         own = first + np.arange(maps.trial.owned)
         root = lowest_connected(maps.trial, np.hstack(shorts), own)
         merge = maps.trial.with_rows(selection(root, width))
@@ -158,10 +160,12 @@ class PotentialDofs:
 
     def voltages(self, t: float) -> Array:
         """The given potentials of the owned unknowns, zero elsewhere. Collective."""
-        fixed, potentials = self.dirichlet, np.zeros(len(self.is_fixed))
+        fixed = self.dirichlet
+        potentials = np.zeros(len(self.is_fixed))
         touching: list[str] = []
         with collective_errors(self.comm):
-            potentials[fixed.places], each = fixed.values(t), fixed.each(t)
+            potentials[fixed.places] = fixed.values(t)
+            each = fixed.each(t)
             place = fixed.places[fixed.row]
             odd = np.abs(each - potentials[place]) > 1e-9 * np.abs(each).max(initial=0)
             for pin in np.flatnonzero(odd & self._shorted[place])[:1]:

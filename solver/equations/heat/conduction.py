@@ -53,7 +53,8 @@ class _Direction:
                 self.along[index] = subdomain.along is None
                 self.across[index] = 1 / len(subdomain.conduction)
             elif number == 1 and subdomain.along is not None:
-                self.laws[index], self.along[index] = subdomain.along, 1
+                self.laws[index] = subdomain.along
+                self.along[index] = 1
         depends = [law.depends if law else frozenset() for law in self.laws]
         self.of_T_and_x = np.array([names == {"T", "x"} for names in depends])
         self.of_x = np.array([names == {"x"} for names in depends])
@@ -71,13 +72,12 @@ def _cell_block_matrix(
     parts: Parts, cell_block: CellBlock, direction: _Direction, varies: bool, turns: bool
 ) -> Matrix:
     rule = stiffness_rule(parts, cell_block, cell_block.cells.degree * (varies or turns))
-    factor, shape = factors(parts, cell_block, rule[0]), (len(cell_block.cells), len(rule[0]))
+    factor = factors(parts, cell_block, rule[0])
+    shape = (len(cell_block.cells), len(rule[0]))
     with collective_errors(parts.comm):
         if varies or turns:
-            subdomain, x = (
-                np.repeat(cell_block.subdomain, shape[1]),
-                cell_block.cells.place(rule[0]).reshape(-1, 3),
-            )
+            subdomain = np.repeat(cell_block.subdomain, shape[1])
+            x = cell_block.cells.place(rule[0]).reshape(-1, 3)
             values = PointLaw(direction.only(direction.of_x), subdomain, x)().reshape(shape)
             factor = values if factor is None else factor * values
             if turns:
@@ -112,8 +112,10 @@ def _cell_block_terms(
     for cell_block in parts.cell_blocks:
         body = cell_block.cells is bodies.cells
         present = (direction.along > 0) & (meshed == body)
-        fast, slow = present & ~direction.of_T_and_x, present & direction.of_T_and_x
-        varies, turns = (direction.of_x & fast).any(), (direction.oriented & fast).any()
+        fast = present & ~direction.of_T_and_x
+        slow = present & direction.of_T_and_x
+        varies = (direction.of_x & fast).any()
+        turns = (direction.oriented & fast).any()
         matrix = partial(
             _cell_block_matrix,
             parts,
@@ -164,7 +166,8 @@ class Conduction(Term):
         subdomains = discretisation.setup.subdomains
         reference = discretisation.reference
         _refuse_gaps(parts, bodies.cells)
-        self._reference, nodes = reference, parts.nodes
+        self._reference = reference
+        nodes = parts.nodes
         _, first, inverse = np.unique(nodes.subdomain, return_index=True, return_inverse=True)
         self._datum = first[inverse]
         self._nodal: list[tuple[Matrix, NodalLaw]] = []

@@ -24,7 +24,8 @@ def _solve_times(terminals: list[Voltage | Current], stage: Stage) -> TimeRule:
     times, weights = step_rule(stage.spans, stage.time, laws)
     if len(times) == 1 or not of_time_alone(laws):
         return times, weights
-    times, weights = np.r_[stage.time, times], np.r_[0, weights]
+    times = np.r_[stage.time, times]
+    weights = np.r_[0, weights]
     values = np.ones((len(times), len(laws)))
     for column, law in enumerate(laws):
         if "t" in law.depends:

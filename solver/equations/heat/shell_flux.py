@@ -19,7 +19,9 @@ class ShellFlux:
     def __init__(self, shells: Shells, heat: Heat) -> None:
         self._shells = shells
         self._ties = heat.maps.ties
-        cells, surface, nodes = shells.cells, shells.surface, shells.nodes
+        cells = shells.cells
+        surface = shells.surface
+        nodes = shells.nodes
         hats = elements.basis(cells.shape, 1, elements.nodes(cells.shape, cells.degree))
         example, _ = distinct(nodes.column)
         cell, corner = np.divmod(example, len(hats))
@@ -44,7 +46,9 @@ class ShellFlux:
             zone, the heat that leaves through it into shells between separate faces.
         """
         shells = self._shells
-        pairing, surface, nodes = shells.pairing, shells.surface, shells.nodes
+        pairing = shells.pairing
+        surface = shells.surface
+        nodes = shells.nodes
         entering = np.column_stack([losses[nodes.near], losses[nodes.far]])
         if self._ties is not None:
             (column, _, weight), untied = self._ties
@@ -54,7 +58,9 @@ class ShellFlux:
         field[nodes.near] = self._forwards * flux[:, 0]
         field[nodes.far] = -self._forwards * flux[:, 1]
 
-        comm, cell, pairs = shells.parts.comm, pairing.shell_cell, pairing.overlap.pairs
+        comm = shells.parts.comm
+        cell = pairing.shell_cell
+        pairs = pairing.overlap.pairs
         flows = np.einsum("pn,pns->ps", surface.pair_area, flux[nodes.column[cell]])
         flows[:, 1] *= self._growth[cell]
         by_side = np.where(self._reversed[cell, None], flows[:, ::-1], flows) * [1, -1]

@@ -37,12 +37,11 @@ class _Divergence:
         self, discretisation: Discretisation, cell_block: CellBlock, at: Array, slopes: Array
     ) -> None:
         self._cells = cells = cell_block.cells
-        self._cell_block, self._reference, self._count = (
-            cell_block,
-            discretisation.reference,
-            discretisation.parts.count,
-        )
-        self._at, x = elements.nodes(cells.shape, cells.degree), inner_nodes(cells)
+        self._cell_block = cell_block
+        self._reference = discretisation.reference
+        self._count = discretisation.parts.count
+        self._at = elements.nodes(cells.shape, cells.degree)
+        x = inner_nodes(cells)
         ratio = discretisation.parts.weigh(x)[:, None] / discretisation.parts.weigh(
             cells.place(at)
         )[..., None].clip(1e-300)
@@ -63,7 +62,9 @@ class _Divergence:
 
     def jacobian(self, rise: Array) -> Matrix:
         """The derivative with respect to the nodes' rises."""
-        (T, slope), nodes, times = self._state(rise), self._cells.nodes, self._tensor.times
+        (T, slope) = self._state(rise)
+        nodes = self._cells.nodes
+        times = self._tensor.times
         change = (times(T + nudge(T), slope) - times(T, slope)) / nudge(T)[:, None]
         fluxes = times(T, gradients(self._cell_block, self._at).transpose(2, 0, 1))
         fluxes = fluxes.reshape(len(self._at), *nodes.shape, 3)
@@ -85,13 +86,16 @@ class Advection(Term):
     _along: Matrix
 
     def __init__(self, discretisation: Discretisation, statement: Transport, maps: Maps) -> None:
-        subdomains, parts = discretisation.setup.subdomains, discretisation.parts
+        subdomains = discretisation.setup.subdomains
+        parts = discretisation.parts
         acts = discretisation.setup.subdomains_of[statement]
         cell_block = discretisation.body[np.isin(discretisation.body.subdomain, acts)]
         rule = cell_block.cells.rule(2 * cell_block.cells.degree + (parts.measure is not None))
         self._points = points = samples(parts, cell_block, rule)
-        self._slopes, self._values = gradients(cell_block, rule[0]), points.matrix(parts.count)
-        self._velocity, self._reference = statement._velocity, discretisation.reference
+        self._slopes = gradients(cell_block, rule[0])
+        self._values = points.matrix(parts.count)
+        self._velocity = statement._velocity
+        self._reference = discretisation.reference
         self._loads = [it for it in loads_of(discretisation) if np.isin(it.subdomains, acts).any()]
         self._is_closed = is_closed(self._velocity, points, self._slopes, maps.test)
         self._divergence = None
@@ -220,8 +224,10 @@ class Advection(Term):
         capacity = state.capacity
         t = state.stage.time
         load_factor = state.stage.load_factor
-        local, values = self._values @ rise, self._values
-        delay, carried = self._upwinding(local, t), self._carrying(rise, local, capacity)
+        local = self._values @ rise
+        values = self._values
+        delay = self._upwinding(local, t)
+        carried = self._carrying(rise, local, capacity)
         matrix = values.T.tocsr() @ scale_rows(carried, self._points.weight)
         if delay.any():
             strong = carried + scale_columns(values, state.stage.alpha * capacity)

@@ -57,7 +57,8 @@ def _support(discretisation: Discretisation, acts: Indices) -> tuple[Support, In
         rows = np.flatnonzero(np.isin(body.subdomain, acts))
         facet = None
         cells = body.cells[rows]
-        subdomain, weight = body.subdomain[rows], None
+        subdomain = body.subdomain[rows]
+        weight = None
 
     degree = 0 if discretisation.parts.measure is None else MEASURE_DEGREE
     at = weight_element(cells.shape, degree).basix_element.points

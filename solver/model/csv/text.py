@@ -120,7 +120,8 @@ def _merit(text: str, delimiter: str) -> tuple[int, int]:
     for row in islice(_split(text, delimiter), 500):
         words = [cell for cell in row.cells if not is_number(cell)]
         if len(row.cells) - len(words) > 1 and not row.comment:
-            rows, others = rows + 1, others + sum(map(str.isdigit, "".join(words)))
+            rows = rows + 1
+            others = others + sum(map(str.isdigit, "".join(words)))
     return rows, -others
 
 
@@ -130,7 +131,8 @@ def rows_of(text: str, delimiter: str | None) -> tuple[list[Row], str]:
     if "\0" in text:
         raise Fault("it is not a text file. Save the table as CSV, or pass encoding=.")
     if hint := re.match(r'"?sep=(.)"?(?=[\r\n])', text):
-        delimiter, text = delimiter or hint[1], text[hint.end() :]
+        delimiter = delimiter or hint[1]
+        text = text[hint.end() :]
     if delimiter is None:
         sample = text[:100_000]
         delimiter = max(_DELIMITERS, key=lambda candidate: _merit(sample, candidate))

@@ -52,7 +52,8 @@ def parse_unit(text: str) -> Any:
     text = re.sub(r"(?i)(°|deg(?:rees?)?\.?)\s*(?=[CFK]\b)", "°", text.translate(_SYMBOLS))
     text = re.sub(r"(?i)^(in|degrees?) (?=[^\W\d]|°)", "", text).replace("**", "^")
     if (scale := _FACTOR.match(text)) and ("^" in scale[0] or scale[2]):
-        factor, text = 10.0 ** int(scale[1] or scale[2]), text[scale.end() :]
+        factor = 10.0 ** int(scale[1] or scale[2])
+        text = text[scale.end() :]
     terms = []
     for index, part in enumerate(text.split("/")):
         if index == 0 and part.strip() in ("", "-", "1"):

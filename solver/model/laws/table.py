@@ -58,7 +58,8 @@ class Table:
             ):
                 raise self._too_long()
         units = _unit_of(self.x, "Table.x"), _unit_of(self.y, "Table.y")
-        x, y = np.asarray(si(self.x, None, "Table.x")), np.asarray(si(self.y, None, "Table.y"))
+        x = np.asarray(si(self.x, None, "Table.x"))
+        y = np.asarray(si(self.y, None, "Table.y"))
         if x.ndim != 1 or x.shape != y.shape:
             raise ModelError(
                 f"Table: x has shape {x.shape} and y has shape {y.shape}. "
@@ -71,7 +72,8 @@ class Table:
         if fault := disorder(x):
             raise ModelError(f"Table.x, index {fault[0]}: {fault[1]}.")
         if x[0] > x[-1]:
-            x, y = x[::-1].copy(), y[::-1].copy()
+            x = x[::-1].copy()
+            y = y[::-1].copy()
         # np.interp takes the later value at a jump, so it runs on the mirror image.
         mirrored = -x[::-1], y[::-1].copy()
         x.flags.writeable = y.flags.writeable = False
@@ -92,7 +94,8 @@ class Table:
             )
         start = 0.0 if x[0] >= 0 and x[-1] <= period + slack else x[0]
         x = np.where(x > start + period - slack, start + period, x)
-        before, after = int(x[0] > start), int(x[-1] < start + period)
+        before = int(x[0] > start)
+        after = int(x[-1] < start + period)
         x = np.r_[[start] * before, x, [start + period] * after]
         y = np.pad(y, (before, after), mode="edge")
         vars(self).update(of="t", period=period, _cycle=(x, y), _mirrored=(-x[::-1], y[::-1]))

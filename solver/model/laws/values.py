@@ -87,7 +87,8 @@ class Value:
         if isinstance(given, Table):
             self._take_table(given, given.of or natural)
         elif isinstance(given, Law):
-            self.depends, self.valid = given.depends, given.range
+            self.depends = given.depends
+            self.valid = given.range
             self.parts = given.parts
             self.breaks = np.unique(np.asarray(given.breaks, dtype=np.float64))
             self._call = lambda at: given.evaluate(at.get("T"), at.get("x"), at.get("I"))
@@ -121,7 +122,9 @@ class Value:
                 f'{abscissa.units}. Check the column, or pass of="T" or of="t" to the table.'
             )
         self.given_unit = matching_unit(ordinate, self.unit, self.label)
-        self.table, self.depends, self.breaks = table, frozenset(variable), np.unique(table.x)
+        self.table = table
+        self.depends = frozenset(variable)
+        self.breaks = np.unique(table.x)
         self._call = lambda at: table(at["x"][0] if variable == "x" else at[variable])
         bad = self.faulty(table.y)
         if variable == "T":
@@ -258,7 +261,8 @@ class Value:
 
     def _culprit(self, at: dict[str, Any], n: int) -> str:
         """Words on the point at which the function raises, found by bisection."""
-        start, stop = 0, n
+        start = 0
+        stop = n
         while stop - start > 1:
             middle = (start + stop) // 2
             start, stop = (start, middle) if self._fails(at, start, middle) else (middle, stop)
@@ -302,7 +306,8 @@ class VectorValue(Value):
             Value(item, f"{self.label}[{i}]", self.unit, allowed=allowed, natural=natural)
             for i, item in enumerate(given)
         ]
-        self.constant, self._trusted = None, True
+        self.constant = None
+        self._trusted = True
         self.depends = frozenset().union(*(part.depends for part in parts))
         self.breaks = np.unique(np.concatenate([part.breaks for part in parts]))
         self._call = lambda at: [part.raw(**at) for part in parts]

@@ -42,7 +42,8 @@ def shomate(coefficients: Sequence[float], molar_mass: float, high: float) -> La
 
 def tabulated(points: Mapping[Any, float], source: str, unit: float = 1.0) -> Law:
     """Straight lines between the points, whose values are multiples of `unit`."""
-    T, values = np.array(list(points), float), unit * np.array(list(points.values()))
+    T = np.array(list(points), float)
+    values = unit * np.array(list(points.values()))
     span = float(T[0]), float(T[-1])
     return Law(lambda at, x: np.interp(at, T, values), source, span, T)
 

@@ -107,7 +107,8 @@ def copper_conductivities(rrr: float, field: Field, sampled: bool = False) -> tu
     """Copper's thermal and electrical conductivity, from its fits or from tables of them."""
     thermal, resistivity = _conductivity(rrr), _resistivity(rrr)
     if sampled:
-        thermal, resistivity = fits.sampled(thermal), fits.sampled(resistivity)
+        thermal = fits.sampled(thermal)
+        resistivity = fits.sampled(resistivity)
     if field.constant == 0:
         return thermal, fits.reciprocal(resistivity)
 
@@ -194,7 +195,8 @@ def current_sharing_temperature(field: Any, current_ratio: Any, bath: Any = 4.2)
     """
     label = "current_sharing_temperature"
     critical = _lubell(si(field, "T", f"{label}.field"))
-    ratio, bath = si(current_ratio, "", f"{label}.current_ratio"), si(bath, "K", f"{label}.bath")
+    ratio = si(current_ratio, "", f"{label}.current_ratio")
+    bath = si(bath, "K", f"{label}.bath")
     if np.any((ratio < 0) | (ratio > 1)):
         raise ModelError(f"{label}: current_ratio is I / Ic at the bath. Give it from 0 to 1.")
     if np.any((bath < 0) | (bath >= critical)):

@@ -46,7 +46,8 @@ def _locate(ends: Floats, x: Floats) -> tuple[Indices, Floats, Floats]:
     from scipy.spatial import KDTree
 
     near = KDTree(ends.mean(axis=1)).query(x, k=list(range(1, min(_NEAREST, len(ends)) + 1)))[1]
-    start, along = ends[near, 0], ends[near, -1] - ends[near, 0]
+    start = ends[near, 0]
+    along = ends[near, -1] - ends[near, 0]
     share = (dot(x[:, None] - start, along) / dot(along, along).clip(1e-300)).clip(0, 1)
     distance = norm(start + share[..., None] * along - x[:, None])
     best = np.arange(len(x)), distance.argmin(axis=1)
@@ -57,7 +58,9 @@ def _link_shell(
     shells: Shells, index: int, near: Edges, far: Edges, pair: PeriodicPair, salt: int
 ) -> tuple[Links, int]:
     """The links of one shell, and how many of its columns find no edge across. Collective."""
-    parts, nodes, surface = shells.parts, shells.nodes, shells.surface
+    parts = shells.parts
+    nodes = shells.nodes
+    surface = shells.surface
     layers = np.arange(shells.layer_meshes.count[index])
     far_nodes = shells.cells.nodes[far.shell_cell][:, None] + layers[:, None]
     keys, x, ends, masters = (
@@ -75,8 +78,12 @@ def _link_shell(
         piece = order[piece]
     size = surface.faces.size[cell]
     found = distance <= size / 4
-    cell, corner, column, size = cell[found], corner[found], column[found], size[found]
-    piece, share = piece[found], share[found, None]
+    cell = cell[found]
+    corner = corner[found]
+    column = column[found]
+    size = size[found]
+    piece = piece[found]
+    share = share[found, None]
     basis = shells.cells.basis((1 - share) * ends[piece, 0] + share * ends[piece, -1])
 
     row, number, layer_nodes = shells.through(cell)

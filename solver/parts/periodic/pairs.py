@@ -63,7 +63,8 @@ def _described(bodies: Bodies, faces: Faces, dimension: int) -> str:
 
 def pair_of(statement: Periodic, setup: Setup, bodies: Bodies, notices: Notices) -> PeriodicPair:
     """Find the motion, and match or intersect the facets. Collective."""
-    like, label = bodies.facets, statement._label
+    like = bodies.facets
+    label = statement._label
     zones = statement._zones(setup.groups)
     near, far = sides = [_whole_face(bodies, it, label) for it in zones]
     if len(far) > len(near):
@@ -77,7 +78,8 @@ def pair_of(statement: Periodic, setup: Setup, bodies: Bodies, notices: Notices)
             return PeriodicPair(statement, zones, motion, mine, moved, twins=pairs)
 
     larger = max(areas(facets_of(like, it)).sum() for it in sides)
-    best, covered = None, _MOSTLY
+    best = None
+    covered = _MOSTLY
     for motion in candidates if setup.dimension > 1 else []:
         moved = motion.moved(far)
         overlap = overlap_of(like, mine, moved)

@@ -77,7 +77,8 @@ class Periodicity:
         self._edge_links: list[list[Links]] = [[] for _ in self.pairs]
         self._under_shells: Indices = np.zeros(0, np.int64)
         if shells is not None and setup.dimension > 1 and shells.layer_meshes.thickness.any():
-            pairing, pairs = shells.pairing, shells.pairing.overlap.pairs
+            pairing = shells.pairing
+            pairs = shells.pairing.overlap.pairs
             sides = bodies.faces.dofs[pairs.non_mortar], pairing.others.dofs[pairs.other]
             self._under_shells = np.unique(sides)
             edges = find_edges(shells)
@@ -106,7 +107,9 @@ class Periodicity:
         self, number: int, pair: PeriodicPair, overlap: Overlap, name: Field
     ) -> _Projection:
         """Add unknowns on the near face that follow the far one."""
-        parts, numbering, near = self._parts, self._parts.numbering, pair.near
+        parts = self._parts
+        numbering = self._parts.numbering
+        near = pair.near
         if name == "current":
             conducts = takes_current(self._setup, near)[overlap.pairs.non_mortar]
             overlap = overlap.only(
@@ -114,7 +117,8 @@ class Periodicity:
             )
         used, cell = np.unique(overlap.pairs.non_mortar, return_inverse=True)
         faces = near[used]
-        facets, points = facets_of(self._bodies.facets, faces), overlap.points
+        facets = facets_of(self._bodies.facets, faces)
+        points = overlap.points
         weight = points.weight * parts.weigh(facets[cell[points.pair]].place_each(points.here))
         integrals = moments(facets, points, weight, len(cell))
         keys = numbering.fetch(numbering.keys, faces.dofs)
@@ -228,7 +232,8 @@ class Periodicity:
             aperiodic: The heat equation's map to the nodes without the periodic constraints.
             losses: What each node loses.
         """
-        residual, first = aperiodic.back(losses), self._setup.first_face
+        residual = aperiodic.back(losses)
+        first = self._setup.first_face
         inflow = np.zeros(len(self._setup.subdomains))
         for flow in self._flows:
             inflow[first:] += flow.inflow(residual, losses, len(inflow) - first)

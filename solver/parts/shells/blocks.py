@@ -79,8 +79,11 @@ def extensions_of(junctions: Junctions, edges: Edges) -> Extensions:
     Arms in line fill the block between them, and two such pairs fill half of it each. The stem of
     a T gets none. Any other arms share it.
     """
-    arms, points, meetings = junctions.arms, junctions.points, junctions.meetings
-    count, others = len(points), junctions.others
+    arms = junctions.arms
+    points = junctions.points
+    meetings = junctions.meetings
+    count = len(points)
+    others = junctions.others
     aside = meetings[~meetings.in_line]
     sides = np.bincount(aside.point, minlength=count)
     entering = sum_by(aside.point, arms.outwards[aside.arm], count)

@@ -50,7 +50,9 @@ def _bounded(shells: Shells, extensions: Extensions) -> Extensions:
 
 def _at_vertices(shells: Shells, extensions: Extensions) -> _Samples:
     """For degree 1 the quadrature is nodal, which keeps steep fronts from undershooting."""
-    surface, cells, thickness = shells.surface, shells.cells, shells.thickness
+    surface = shells.surface
+    cells = shells.cells
+    thickness = shells.thickness
     area = np.maximum(surface.area, _TRACE * surface.area.sum(axis=1, keepdims=True))
     hats = cells.basis(extensions.at).clip(0)
     storing, conducting = (
@@ -70,12 +72,10 @@ def _at_vertices(shells: Shells, extensions: Extensions) -> _Samples:
 
 def _at_gauss_points(shells: Shells, extensions: Extensions) -> _Samples:
     """A plain rule on whole cells of even thickness, and the overlap's elsewhere. Collective."""
-    surface, cells, thickness, pairing = (
-        shells.surface,
-        shells.cells,
-        shells.thickness,
-        shells.pairing,
-    )
+    surface = shells.surface
+    cells = shells.cells
+    thickness = shells.thickness
+    pairing = shells.pairing
     varies = np.array([interface.varies for interface in pairing.interfaces.each])
     plain = is_whole(pairing.cover, surface.faces) & ~varies[surface.shell]
     at, weights = cells.rule(2 * cells.degree + 1)
@@ -167,7 +167,8 @@ def _add_cell_block(shells: Shells) -> None:
 
 def add_conduction(shells: Shells, extensions: Extensions) -> None:
     """Add what conducts along and across the layers, and what stores heat. Collective."""
-    parts, x = shells.parts, shells.nodes.x
+    parts = shells.parts
+    x = shells.nodes.x
     _add_cell_block(shells)
     sample = _at_vertices if shells.cells.degree == 1 else _at_gauss_points
     samples = sample(shells, _bounded(shells, extensions))

@@ -51,7 +51,8 @@ class Edges(Columns):
 
 def _sheltered(shells: Shells) -> Mask:
     """Which zones lie mostly under shells, so that their conditions reach no edge. Collective."""
-    pairing, faces = shells.pairing, shells.bodies.faces
+    pairing = shells.pairing
+    faces = shells.bodies.faces
     bare = sum_by(faces.zone, faces.size * (pairing.exposed - 0.5), pairing.member.shape[2])
     coated = pairing.member[pairing.interfaces.are("coating"), 0].any(axis=0)
     return np.asarray((global_sum(shells.parts.comm, bare) < 0) | coated)
@@ -75,7 +76,8 @@ def _ending(
 
 def find_edges(shells: Shells) -> Edges:
     """The outlines of overlaps that lie where either face ends or has a corner. Collective."""
-    pairing, faces = shells.pairing, shells.bodies.faces
+    pairing = shells.pairing
+    faces = shells.bodies.faces
     rims, points = pairing.overlap.rims, pairing.overlap.points
     pairs = pairing.overlap.pairs[rims.pair]
     keep = np.zeros(len(rims), bool)
@@ -92,7 +94,8 @@ def find_edges(shells: Shells) -> Edges:
     pairs = pairs[keep]
     shell_cell = pairing.shell_cell[rims.pair]
 
-    cells, normal = shells.cells[shell_cell], faces.normal[pairs.non_mortar]
+    cells = shells.cells[shell_cell]
+    normal = faces.normal[pairs.non_mortar]
     x = np.stack([cells.place_each(end) for end in rims.ends.transpose(1, 0, 2)], axis=1)
     # Each pair's points are consecutive, and their mean lies inside its overlap.
     low, high = (np.searchsorted(points.pair, rims.pair + end) for end in (0, 1))
@@ -145,7 +148,9 @@ def expose(shells: Shells, edges: Edges, conductivity: Array) -> None:
         edges: This rank's edges.
         conductivity: A typical thermal one across each subdomain.
     """
-    parts, layer_meshes, setup = shells.parts, shells.layer_meshes, shells.setup
+    parts = shells.parts
+    layer_meshes = shells.layer_meshes
+    setup = shells.setup
     stated = np.append(setup.mask(*ON_BOUNDARIES)[setup.first_face :], False)
     conducts = np.array([subdomain.conducts for subdomain in setup.subdomains])
     behind = _behind(layer_meshes, conductivity)
@@ -157,7 +162,8 @@ def expose(shells: Shells, edges: Edges, conductivity: Array) -> None:
         row, number, layer_nodes = shells.through(some.shell_cell)
         nodes = shells.cells.nodes[some.shell_cell[row]] + number[:, None]
         corners = shells.nodes.points(nodes)
-        subdomain, touched = setup.first_face + some.beside[row, side], np.zeros(nodes.shape)
+        subdomain = setup.first_face + some.beside[row, side]
+        touched = np.zeros(nodes.shape)
         for (at,), weight in zip(gauss, weights, strict=True):
             basis = shells.cells.basis(some.at(at))[row]
             x = np.einsum("pn,pnx->px", basis, corners)

@@ -72,7 +72,9 @@ def _open_slits(shells: Shells) -> list[str]:
 
 def _open_faces(shells: Shells, extensions: Extensions) -> list[str]:
     """Words on named faces that are left insulated. Collective."""
-    pairing, bodies, surface = shells.pairing, shells.bodies, shells.surface
+    pairing = shells.pairing
+    bodies = shells.bodies
+    surface = shells.surface
     interfaces = pairing.interfaces
     area, bare = _areas(shells)
     zones = interfaces.sides.shape[2]
@@ -120,7 +122,9 @@ def _notable(shells: Shells, chosen: Mask, share: float) -> list[tuple[str, floa
 
     It is collective.
     """
-    surface, comm, each = shells.surface, shells.parts.comm, shells.pairing.interfaces.each
+    surface = shells.surface
+    comm = shells.parts.comm
+    each = shells.pairing.interfaces.each
     area = surface.area.sum(axis=1)
     some = area * chosen
     table = np.column_stack([area, some, some * shells.cell_thickness, some * surface.gap])
@@ -142,10 +146,13 @@ def warn_of_fit(shells: Shells, extensions: Extensions, notices: Notices) -> Non
     notices.warn_merged(_open_slits(shells))
     notices.warn_merged(_opening_gaps(shells))
 
-    surface, pairing, thickness = shells.surface, shells.pairing, shells.cell_thickness
+    surface = shells.surface
+    pairing = shells.pairing
+    thickness = shells.cell_thickness
     other = pairing.overlap.pairs.other[pairing.shell_cell_pair]
     sag = surface.faces.sag + pairing.others.sag[other] + pairing.interfaces.noise
-    least, most = surface.gap - sag, surface.gap + sag
+    least = surface.gap - sag
+    most = surface.gap + sag
     wide = least > _FAR_OFF * thickness
     narrow = (_FAR_OFF * most < thickness) & (least > _TOUCHING * thickness)
     apart = surface.lies("between", "among") & (thickness > 0)

@@ -128,7 +128,8 @@ class Grading:
         return layer._source is not None or bool(carries)
 
     def _needed(self, shell: Shell, number: int) -> Floats:
-        setup, layer = self._setup, shell.layers[number]
+        setup = self._setup
+        layer = shell.layers[number]
         subdomain = setup.subdomains_of[shell][number]
         conduction = setup.subdomains[subdomain].conduction
         if not conduction or not self._properties.conductivity[subdomain]:

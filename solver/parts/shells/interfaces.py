@@ -70,7 +70,9 @@ def with_regions_parted(mesh: Mesh, setup: Setup) -> Mesh:
 
 def _placed(setup: Setup, statement: Shell | Contact, bodies: Bodies) -> Interface:
     """Where an interface lies. Collective."""
-    label, faces, inner = statement._label, bodies.faces, bodies.domain.inner
+    label = statement._label
+    faces = bodies.faces
+    inner = bodies.domain.inner
 
     def zones_of(chosen: Mask) -> Mask:
         return np.asarray(

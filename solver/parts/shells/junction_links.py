@@ -221,7 +221,8 @@ def _addresses(
     shells: Shells, edges: Edges, junctions: Junctions, arm: Indices, number: Indices
 ) -> Indices:
     """The addresses in the cells of arms of any rank, at some layer nodes. Collective."""
-    comm, arms = shells.parts.comm, junctions.arms
+    comm = shells.parts.comm
+    arms = junctions.arms
     needed = global_max(comm, np.bincount(arm.ravel(), minlength=len(arms))) > 0
     first = sum(comm.allgather(len(edges))[: comm.rank])
     cell = edges.shell_cell[needed[first : first + len(edges)]]
@@ -238,7 +239,8 @@ def _add_field(
     shells: Shells, edges: Edges, junctions: Junctions, name: Field, along: Floats, across: Floats
 ) -> None:
     """Add the links of one field, given typical conductivities of each subdomain. Collective."""
-    parts, arms = shells.parts, junctions.arms
+    parts = shells.parts
+    arms = junctions.arms
     row, strips, continues = _links(junctions, _stacks(shells, along))
     needed = _unaccounted(shells, junctions, row, strips, across)
     used = needed > 0

@@ -144,7 +144,8 @@ def _beside(arms: Arms, points: Points) -> tuple[Indices, Indices, Floats]:
 def _meeting(arms: Arms, points: Points) -> tuple[Indices, Indices, Floats, Mask]:
     """Of those, the edges that meet the point's own; and which of them lie in line with it."""
     point, arm, share = _beside(arms, points)
-    mine, other = arms[points.arm[point]], arms[arm]
+    mine = arms[points.arm[point]]
+    other = arms[arm]
     offset = other.x[:, 0] + share[:, None] * other.chord - points.x[point]
     ahead = dot(offset, mine.outwards)
     distance = norm(offset)
@@ -200,7 +201,9 @@ def find_junctions(shells: Shells, edges: Edges, conductivity: Floats) -> Juncti
         edges: This rank's edges.
         conductivity: A typical thermal one of each subdomain.
     """
-    surface, comm, cell = shells.surface, shells.parts.comm, edges.shell_cell
+    surface = shells.surface
+    comm = shells.parts.comm
+    cell = edges.shell_cell
     pairing = shells.pairing
     other = pairing.overlap.pairs.other[pairing.shell_cell_pair[cell]]
     beyond = np.where(surface.lies("coating")[cell], -1, pairing.others.region[other])
@@ -232,7 +235,8 @@ def find_junctions(shells: Shells, edges: Edges, conductivity: Floats) -> Juncti
     group = np.r_[np.arange(len(points)), point]
     outwards = arms.outwards[np.r_[points.arm, arm]]
     way = _to_middle(group, np.vstack([x, there]), outwards, len(points))
-    near, far = way[point], way[len(points) :]
+    near = way[point]
+    far = way[len(points) :]
     # Arms in line share the gap between them equally, wherever a third one ends.
     halfway = dot(there - x[point], unit(outwards[point] - arms.outwards[arm])).clip(0) / 2
     near[in_line] = far[in_line] = halfway[in_line]

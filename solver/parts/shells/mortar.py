@@ -16,7 +16,9 @@ from thinfem.parts.shells.part import Shells
 
 def _mortar(shells: Shells, chosen: Mask, salt: int) -> Mortar:
     """The projection over some pairs."""
-    surface, nodes, pairing = shells.surface, shells.nodes, shells.pairing
+    surface = shells.surface
+    nodes = shells.nodes
+    pairing = shells.pairing
     rows = slice(None) if chosen.all() else chosen
     cell = pairing.shell_cell[rows]
     area = sum_by(cell, surface.pair_area[rows].sum(axis=1), len(surface))
@@ -33,7 +35,9 @@ def _mortar(shells: Shells, chosen: Mask, salt: int) -> Mortar:
 
 def add_mortar(shells: Shells) -> None:
     """Add the constraints of both fields. Collective."""
-    parts, nodes, pairing = shells.parts, shells.nodes, shells.pairing
+    parts = shells.parts
+    nodes = shells.nodes
+    pairing = shells.pairing
     pairs = pairing.overlap.pairs
     joined = ~pairing.interfaces.are("coating")[pairs.shell]
     networks = [(parts.both, joined)]

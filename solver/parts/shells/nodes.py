@@ -193,7 +193,8 @@ def add_nodes(
     averaged: Mask,
 ) -> ShellNodes:
     """Add the shells' unknowns and nodes. Collective."""
-    numbering, facets = parts.numbering, surface.facets
+    numbering = parts.numbering
+    facets = surface.facets
     # Columns part where either side of a cut does, and at creases, where the flux jumps.
     twin = _twins(surface)
     names = numbering.fetch(numbering.keys, np.stack([facets.nodes, twin]))

@@ -58,7 +58,8 @@ class Shells:
     @cached_property
     def cell_thickness(self) -> Floats:
         """That of the whole stack in each shell cell."""
-        layer_nodes, counts = self.layer_meshes.layer_nodes, self.layer_meshes.count
+        layer_nodes = self.layer_meshes.layer_nodes
+        counts = self.layer_meshes.count
         factors = self.thickness.in_cells
         shell = np.repeat(np.arange(len(counts)), counts)
         sizes = np.zeros((len(counts), factors.shape[1]))

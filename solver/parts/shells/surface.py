@@ -105,7 +105,8 @@ class Surface:
 
     def across(self, other: Indices) -> Cells:
         """Some of the faces across, as cells whose nodes are addresses."""
-        others, facets = self.pairing.others, self.facets
+        others = self.pairing.others
+        facets = self.facets
         return Cells.loose(facets.shape, facets.order, facets.degree, others.corners, others.dofs)[
             other
         ]

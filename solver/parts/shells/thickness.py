@@ -54,7 +54,8 @@ def _bulge(shape: str, faces: Faces, row: Indices, at: Floats) -> Floats:
 
 def true_gaps(surface: Surface, rows: Indices) -> Floats:
     """The distance of the smooth surfaces at some of the overlap's points."""
-    pairing, shape = surface.pairing, surface.facets.shape
+    pairing = surface.pairing
+    shape = surface.facets.shape
     points = pairing.overlap.points[rows]
     if surface.facets.order > 1:
         return points.gap

@@ -27,7 +27,10 @@ def _largest(shells: Shells, chosen: Mask, values: Floats) -> Floats:
 
 def _tied_nodes(shells: Shells, chosen: Mask, is_fixed: Mask) -> tuple[Indices, TiedNodes]:
     """The columns of some pairs, and what a tie needs to know of them. Collective."""
-    parts, pairing, surface, nodes = shells.parts, shells.pairing, shells.surface, shells.nodes
+    parts = shells.parts
+    pairing = shells.pairing
+    surface = shells.surface
+    nodes = shells.nodes
     cell = pairing.shell_cell[chosen]
     example, _ = distinct(nodes.column[cell])
     used = nodes.column[cell].ravel()[example]
@@ -78,8 +81,11 @@ def add_ties(
     Returns:
         The constraints, and the flows through the ties as (column, address, its residual's weight).
     """
-    parts, pairing, nodes = shells.parts, shells.pairing, shells.nodes
-    faces, pairs = shells.bodies.faces, pairing.overlap.pairs
+    parts = shells.parts
+    pairing = shells.pairing
+    nodes = shells.nodes
+    faces = shells.bodies.faces
+    pairs = pairing.overlap.pairs
     chosen = shells.tied(name)[pairs.shell]
     if name == "current":
         chosen &= takes_current(shells.setup, pairing.others)[pairs.other]

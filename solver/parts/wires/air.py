@@ -12,14 +12,17 @@ from thinfem.parts.wires.part import Wires
 
 def add_surfaces(wires: Wires) -> None:
     """Offer the exposed stretches of wires to the conditions that name them. Collective."""
-    setup, mesh = wires.around.setup, wires.mesh
+    setup = wires.around.setup
+    mesh = wires.mesh
     if not setup.surfaces:
         return
     first = mesh.segments.node[mesh.segments.exposed]
     half = norm(mesh.x[first + 1] - mesh.x[first]) / 2
     length = sum_by(np.r_[first, first + 1], np.r_[half, half], len(mesh.x))
     node = np.flatnonzero(length)
-    wire, length, x = mesh.wire[node], length[node], mesh.x[node]
+    wire = mesh.wire[node]
+    length = length[node]
+    x = mesh.x[node]
     key = hash_key(wires.around.setup.wire_numbers[wire], wires.number[node], -1, Salt.RING)
     _, outside = add_coatings(wires, node, length, x, key)
     perimeter = np.array([it._perimeter + 2 * np.pi * it._coating_thickness for it in setup.wires])

@@ -35,14 +35,16 @@ def _join(wires: Wires) -> tuple[Indices, Indices]:
     Returns:
         For each end, the wire that it meets or -1; and its host's address, or else its own.
     """
-    mesh, comm = wires.mesh, wires.parts.comm
+    mesh = wires.mesh
+    comm = wires.parts.comm
     hosted = np.flatnonzero(np.isin(mesh.joints[:, 0], mesh.wire))
     guests, hosts = allgather_rows(
         comm, np.column_stack([hosted, wires.dofs[mesh.joints[hosted, 1]]])
     ).T
     host = np.full(len(mesh.joints), NOTHING)
     host[guests] = hosts
-    number, dofs = mesh.ends.number, wires.dofs[mesh.ends.node]
+    number = mesh.ends.number
+    dofs = wires.dofs[mesh.ends.node]
     joined = host[number] != NOTHING
     wires.parts.both.constraints.add(dofs[joined], host[number[joined]], 1.0)
     # An end on which others end meets the first of those.
@@ -66,7 +68,8 @@ def _refuse_out_of_reach(wires: Wires, missed: Mask) -> None:
 
 def _holding(wires: Wires, field: Field, contacts: Contacts, stated: Mask) -> Indices:
     """The boundary that holds each end in a field, or -1. Nothing may lie between the two."""
-    ends, around = wires.mesh.ends, wires.around
+    ends = wires.mesh.ends
+    around = wires.around
     radius = wires.outer_radius[ends.number // 2]
     reach = np.minimum(radius, contacts.clearance + _LEVEL * radius)
     boundary = around.fixed_boundary(field, ends.x, reach)
@@ -108,7 +111,8 @@ def _shared(wires: Wires, dofs: Indices, contacts: Contacts, facing: Mask) -> Ma
         contacts: What each end meets.
         facing: The ends that could have a foot.
     """
-    comm, number = wires.parts.comm, wires.mesh.ends.number
+    comm = wires.parts.comm
+    number = wires.mesh.ends.number
     rows = np.column_stack([number, dofs, contacts.subdomain])[facing]
     theirs, joint, subdomain = allgather_rows(comm, rows).T
     place = hash_key(joint, subdomain)[: len(theirs)]
@@ -143,7 +147,9 @@ def add_bonds(wires: Wires, fields: Iterable[Field]) -> list[list[str | None]]:
     Raises:
         ModelError: An end is too far from what its wire names.
     """
-    around, parts, ends = wires.around, wires.parts, wires.mesh.ends
+    around = wires.around
+    parts = wires.parts
+    ends = wires.mesh.ends
     if around.setup.dimension < 3:
         return [[None, None] for _ in wires.paths]
     wire = ends.number // 2
@@ -185,7 +191,8 @@ def add_bonds(wires: Wires, fields: Iterable[Field]) -> list[list[str | None]]:
     floor = contacts.embedded * LEAK * around.electrical[own].clip(max=1e10)
     on_conductor = around.electrical[contacts.subdomain] > floor
     none = np.full(len(ends), NOTHING)
-    terminal, fixed = held.get("current", none), held.get("heat", none)
+    terminal = held.get("current", none)
+    fixed = held.get("heat", none)
     bonded = np.select(
         [terminal != NOTHING, on_conductor, partner != NOTHING],
         [terminal, contacts.subdomain, wires.subdomain[partner]],

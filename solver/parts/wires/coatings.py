@@ -12,7 +12,8 @@ from thinfem.parts.wires.part import Wires
 
 def coating_cells(setup: Setup) -> tuple[Indices, Floats]:
     """Each wire's number of coating cells, and each cell's subdomain, inner and outer radius."""
-    counts, cells = [], [np.zeros((0, 3))]
+    counts = []
+    cells = [np.zeros((0, 3))]
     for wire in setup.wires:
         # A coating's resistance and capacity go by the perimeter, also on a ribbon.
         radius = wire._perimeter / (2 * np.pi)

@@ -89,7 +89,8 @@ def find_contacts(
         own: The subdomain of their wires.
         targets: What users bond ends to. An end that does not reach its own gets `OUTSIDE`.
     """
-    sampler, count = around.sampler, len(ends)
+    sampler = around.sampler
+    count = len(ends)
     sought = {end: it for end, it in targets.items() if it.wire is None and not it.holds}
     named = np.isin(ends.number, list(sought))
     forwards = unit(ends.x - ends.behind)
@@ -124,11 +125,14 @@ def find_contacts(
     directions[:, 2:] = _sphere(_DIRECTIONS)
     start = np.repeat(origin[rows, None], each, axis=1)
     stop = start + reach[rows, None, None] * directions
-    start[:, 0], stop[:, 0] = behind[rows], origin[rows]
+    start[:, 0] = behind[rows]
+    stop[:, 0] = origin[rows]
     strata = around.strata((start.reshape(-1, 3), stop.reshape(-1, 3)))
-    end, approach = rows[strata.ray // each], strata.ray % each == 0
+    end = rows[strata.ray // each]
+    approach = strata.ray % each == 0
     direction = directions.reshape(-1, 3)[strata.ray]
-    subdomain, hair = strata.subdomain, _HAIR * radius[end]
+    subdomain = strata.subdomain
+    hair = _HAIR * radius[end]
 
     is_contact = (strata.shell != NO_SHELL) & (strata.thickness == 0)
     foreign = around.material[subdomain] != around.material[medium[end]]

@@ -65,7 +65,8 @@ def _warn_of_walls(wires: Wires, mirror: Floats) -> None:
 
 def _flow_rate(wires: Wires) -> Floats:
     """ρc |v| / (2 k) of the flow across each coupling point, at the start. Collective."""
-    around, points = wires.around, wires.circles.points
+    around = wires.around
+    points = wires.circles.points
     setup = around.setup
     velocity = np.zeros((len(points), 3))
     unsteady = np.zeros(len(points), bool)

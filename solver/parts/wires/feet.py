@@ -206,7 +206,8 @@ def add_feet(
     read_at = np.maximum(np.minimum(read_at, prints.wanted) / radius, 1.1)
 
     for field, conducts in active.items():
-        network, conductivity = parts.only[field], around.conductivity(field)
+        network = parts.only[field]
+        conductivity = around.conductivity(field)
         for means in prints.means:
             means.constrain(network.constraints, far, conducts, "trial")
         for means in prints.deposits:

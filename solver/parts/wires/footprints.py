@@ -85,7 +85,8 @@ def _layers(around: Surroundings, feet: Contacts, depth: Floats) -> Layers:
         return layers
     half = depth[rows, None] * feet.normal[rows]
     strata = around.strata((feet.x[rows] + half, feet.x[rows] - half))
-    foot, index = rows[strata.ray], np.arange(len(strata))
+    foot = rows[strata.ray]
+    index = np.arange(len(strata))
     own = index[strata.subdomain == feet.subdomain[foot]]
     own = own[first_of_each(foot[own], np.abs(strata.distance - depth[foot])[own])]
     origin = np.full(len(feet), -_MOST_LAYERS)
@@ -122,7 +123,8 @@ class _Surface:
 
     def reach(self, centre: Floats, spokes: Floats) -> Floats:
         """The share of each spoke, of shape (feet, spokes, 3), that stays on the surface."""
-        around, feet = self._around, self._feet[self.rows]
+        around = self._around
+        feet = self._feet[self.rows]
         start = np.repeat(centre, SPOKES, axis=0)
         stop = start + spokes.reshape(-1, 3)
         if around.shells is not None and self._shell != NO_SHELL:
@@ -139,11 +141,13 @@ class _Surface:
 
     def read(self, rows: Indices, x: Floats) -> tuple[Readings, Mask]:
         """The field at points of shape (rows, m, 3), and which of them are on the surface."""
-        around, feet = self._around, self._feet[rows]
+        around = self._around
+        feet = self._feet[rows]
         if around.shells is not None and self._shell != NO_SHELL:
             readings = around.shells.read(self._shell, feet.layer_node, x)
             return readings, readings.zone != OUTSIDE
-        readings, kind = around.sampler.read(x), around.sampler.kind
+        readings = around.sampler.read(x)
+        kind = around.sampler.kind
         return readings, kind[readings.zone] == kind[feet.subdomain, None]
 
 
@@ -163,7 +167,8 @@ def place_feet(around: Surroundings, feet: Contacts, radius: Floats) -> Footprin
     anchor = np.where(in_body[:, None] & ~feet.embedded[:, None], feet.inside, feet.x)
     thick = radius > width / (THICK * around.bodies.degree**2)
 
-    circle, reach = wanted.copy(), np.zeros((len(feet), SPOKES))
+    circle = wanted.copy()
+    reach = np.zeros((len(feet), SPOKES))
     means, deposits = [], []
     for shell in np.unique(allgather_rows(around.comm, np.unique(feet.shell))):
         surface = _Surface(around, feet, int(shell))
@@ -187,7 +192,8 @@ def place_feet(around: Surroundings, feet: Contacts, radius: Floats) -> Footprin
         if global_max(around.comm, len(lost)):
             # An end may stick out of the mesh, or be at the very edge of its surface.
             again, _ = surface.read(lost, feet.inside[lost, None])
-            middle.dofs[~found[:, 0]], middle.basis[~found[:, 0]] = again.dofs, again.basis
+            middle.dofs[~found[:, 0]] = again.dofs
+            middle.basis[~found[:, 0]] = again.basis
         unread = ~kept.any(axis=1)
         circle[rows[unread]] = 0
         spread = np.isin(rows, wide[covered.any(axis=1)])

@@ -61,7 +61,8 @@ def _fin_length(wire: Wire, points: Floats, around: Surroundings) -> float | Non
 
 
 def _path(wire: Wire, mesh: Mesh, around: Surroundings, targets: list[Target | None]) -> WirePath:
-    label, points = wire._label, _points(wire, mesh)
+    label = wire._label
+    points = _points(wire, mesh)
     if mesh.dimension != (2 if len(points) == 1 else 3):
         raise ModelError(
             f"{label}: a wire along a path needs a 3D model, and one given as a point (x, y) needs "
@@ -193,7 +194,9 @@ class Wires:
 
     def _add_nodes(self) -> None:
         parts = self.parts
-        wire, x, first = self.mesh.wire, self.mesh.x, self.mesh.segments.node
+        wire = self.mesh.wire
+        x = self.mesh.x
+        first = self.mesh.segments.node
         self.number = np.arange(len(wire)) - np.searchsorted(wire, wire)
         self.dofs = parts.numbering.add(
             hash_key(self.around.setup.wire_numbers[wire], self.number, Salt.WIRE)

@@ -50,7 +50,8 @@ class _Neighbours(Columns):
 
 def _neighbours(wires: Wires, points: CouplingPoints) -> _Neighbours:
     """For each coupling point, the nearest of each other wire whose circle holds it. Collective."""
-    comm, wire = wires.parts.comm, wires.mesh.wire[points.node]
+    comm = wires.parts.comm
+    wire = wires.mesh.wire[points.node]
     theirs = points.apply(lambda column: allgather_rows(comm, column))
     their_wire = allgather_rows(comm, wire)
     # The box around the slice of a cylinder that each coupling point stands for.
@@ -62,7 +63,9 @@ def _neighbours(wires: Wires, points: CouplingPoints) -> _Neighbours:
     offset = points.x[own] - theirs.x[other]
     pair = own * len(wires.paths) + their_wire[other]
     nearest = first_of_each(pair, norm(offset).astype(np.float32))
-    other, own, offset = other[nearest], own[nearest], offset[nearest]
+    other = other[nearest]
+    own = own[nearest]
+    offset = offset[nearest]
     beside = np.abs(dot(offset, theirs.tangent[other])) <= _SLICE * theirs.length[other]
     distance = norm(dot(coordinates(theirs.frame[other]), offset[:, None]))
     distance = np.maximum(distance, 2 * theirs.surface[other])
@@ -98,13 +101,16 @@ class _Rings:
 
     def _links(self, near: Indices, across: Indices, conductance: Floats) -> Links:
         """Links between nodes of shape (n, m), with conductances over the conductivity."""
-        count, points = near.shape[1], self.points
-        zone, x = np.repeat(points.zone, count), np.repeat(points.x, count, axis=0)
+        count = near.shape[1]
+        points = self.points
+        zone = np.repeat(points.zone, count)
+        x = np.repeat(points.x, count, axis=0)
         return Links.between(Quadrature.nodal(near.ravel(), conductance.ravel(), zone, x), across)
 
     def _conduct(self, field: Field, links: Links) -> None:
         """Add links. In an anisotropic body, each axis conducts by its share across the wire."""
-        around, network = self.wires.around, self.parts.only[field]
+        around = self.wires.around
+        network = self.parts.only[field]
         if field == "current" or not around.anisotropic.any():
             network.links.append(links)
             return
@@ -118,7 +124,8 @@ class _Rings:
 
     def _close(self, field: Field, spans: Spans) -> None:
         """Make the outermost ring the mean on the circle, and send what it takes to the mesh."""
-        circles, constraints = self.wires.circles, self.parts.only[field].constraints
+        circles = self.wires.circles
+        constraints = self.parts.only[field].constraints
         outermost = np.zeros(len(self.ringed), np.int64)
         outermost[self.ringed] = self.dofs[:, -1]
         circles.arcs.constrain(
@@ -144,7 +151,8 @@ class _Rings:
         def theirs(column: Floats) -> Floats:
             return allgather_rows(self.parts.comm, column)[other]
 
-        their_spans, surface = spans.apply(theirs), theirs(self.points.surface)
+        their_spans = spans.apply(theirs)
+        surface = theirs(self.points.surface)
         whole = np.maximum(their_spans.beyond(surface, surface), their_spans.total)
         share = (their_spans.beyond(self.neighbours.distance, surface) / whole).clip(0, 1)
         steps = theirs(ladders.spans / spans.total[:, None])

@@ -42,7 +42,8 @@ def _check_circles(wires: Wires, scaled: Mask, reference: Floats) -> None:
 
 def add_scaled(wires: Wires, fields: list[Field], bounds: Floats) -> None:
     """Make the values of such wires multiples of their circles' means. Collective."""
-    points, mesh = wires.circles.points, wires.mesh
+    points = wires.circles.points
+    mesh = wires.mesh
     wire = mesh.wire[points.node]
     scaled = np.array([path.scaled for path in wires.paths])[wire]
     scaled &= ~np.isin(points.node, mesh.ends.node)  # ends are bonded like those of any wire

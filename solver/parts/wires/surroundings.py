@@ -142,13 +142,16 @@ class Surroundings:
 
     def fixed_boundary(self, field: Field, x: Floats, reach: Floats) -> Indices:
         """The subdomain of the nearest boundary within reach that fixes a field, or -1."""
-        bodies, first = self.bodies, self.setup.first_face
+        bodies = self.bodies
+        first = self.setup.first_face
         fixes = self.setup.mask(*((Temperature,) if field == "heat" else (Voltage, Current)))
         farthest = global_max(self.comm, reach.max(initial=-1.0))
         if farthest < 0 or not fixes[first:].any():
             return np.full(len(x), -1)
         rows = np.flatnonzero(fixes[first + bodies.faces.zone])
-        zone, sag, facets = bodies.faces.zone[rows], bodies.faces.sag[rows], bodies.facets[rows]
+        zone = bodies.faces.zone[rows]
+        sag = bodies.faces.sag[rows]
+        facets = bodies.facets[rows]
         locator = Locator(self.comm, facets, bodies.faces.key[rows], farthest + sag)
         found, (zones, distance) = locator.ask(
             x,
@@ -162,7 +165,8 @@ class Surroundings:
         rows = np.flatnonzero(faces.sag > 0)
         if not global_max(self.comm, len(rows)):
             return np.zeros(len(x))
-        sag, farthest = faces.sag[rows], global_max(self.comm, reach.max(initial=0))
+        sag = faces.sag[rows]
+        farthest = global_max(self.comm, reach.max(initial=0))
         locator = Locator(self.comm, self.bodies.facets[rows], faces.key[rows], farthest + sag)
         return locator.ask(x, lambda cell, *_: [sag[cell]])[1][0]
 

@@ -41,7 +41,8 @@ def _warn_of_pierced_shells(wires: Wires, contacts: Contacts) -> Indices:
     first = mesh.segments.node
     layers = around.shells.pierce((mesh.x[first], mesh.x[first + 1]))
     layers = layers[conducts[layers.subdomain]]
-    start, wire = first[layers.ray], mesh.wire[first[layers.ray]]
+    start = first[layers.ray]
+    wire = mesh.wire[first[layers.ray]]
     x = mesh.x[start] + layers.entry[:, None] * unit(mesh.x[start + 1] - mesh.x[start])
     # The two ends of a wire follow each other.
     end = np.searchsorted(mesh.ends.number, 2 * wire)[:, None] + np.arange(2)

@@ -65,7 +65,8 @@ def _round_factor(wanted: float) -> float:
 
 
 def _factors(layout: Layout, spans: Array, given: float | None) -> dict[str, float]:
-    catalogue, wanted = layout.catalogue, {}
+    catalogue = layout.catalogue
+    wanted = {}
     if thickness := [shell["thickness"] for shell in catalogue.shells if shell["thickness"]]:
         # Each should show, but together they must leave the bodies in sight.
         room = min(0.03 * spans.max(), 0.15 * spans.min()) / max(thickness)
@@ -109,7 +110,8 @@ def gathered(
     spans = (
         global_max(comm, np.hstack([x, -x]).max(axis=0, initial=-np.inf)).reshape(2, -1).sum(axis=0)
     )
-    factors, (unit, metres) = _factors(layout, spans, enlarge), length_unit(spans.max())
+    factors = _factors(layout, spans, enlarge)
+    (unit, metres) = length_unit(spans.max())
     parts = {}
     for grid in grids(layout, factors.get("shells", 1.0), linear=True):
         values = point_arrays(layout, grid, snapshot)[field]

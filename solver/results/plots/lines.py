@@ -33,11 +33,13 @@ class _Crossing:
 
 def _meetings(result: Queries, start: Array, chord: Array) -> Array:
     """Rows of (share of the line, shell, share of the line from there to either face)."""
-    layout, size = result._layout, result._catalogue.dimension
+    layout = result._layout
+    size = result._catalogue.dimension
     if not result._catalogue.shells:
         return np.zeros((0, 3))
     middle, half = result._probes.middle_of_shells()
-    corners, owner = middle.vertices, layout.shells.owner
+    corners = middle.vertices
+    owner = layout.shells.owner
     if corners.shape[1] == 4:
         corners = np.concatenate([corners[:, :3], corners[:, 1:]])
         owner, half = np.tile(owner, 2), np.tile(half, 2)
@@ -49,7 +51,9 @@ def _meetings(result: Queries, start: Array, chord: Array) -> Array:
         [np.broadcast_to(chord, (len(rows), 1, 3)), corners[:, :1] - corners[:, 1:]], axis=1
     )
     solved = np.linalg.solve(sides[..., :size].mT, (corners[:, 0] - start)[:, :size, None])[..., 0]
-    share, weights, reach = solved[:, 0], solved[:, 1:], half[rows] / across[rows]
+    share = solved[:, 0]
+    weights = solved[:, 1:]
+    reach = half[rows] / across[rows]
     hit = (weights > -1e-9).all(axis=1) & (weights.sum(axis=1) < 1 + 1e-9)
     hit &= np.abs(share - 0.5) < 0.5 + reach + 1e-9
     found = allgather_rows(layout.comm, np.column_stack([share, owner[rows], reach])[hit])
@@ -66,8 +70,10 @@ def line_graph(result: Queries, a: Any, b: Any, field: str | None, scale: Scale)
     ends = [as_points(end, catalogue.dimension, "plot_line")[0] for end in (a, b)]
     if any(len(end) != 1 for end in ends) or (ends[0] == ends[1]).all():
         raise ModelError("plot_line: give two different points, the start and the end.")
-    start, chord = ends[0][0], ends[1][0] - ends[0][0]
-    length, meetings = float(norm(chord)), _meetings(result, start, chord)
+    start = ends[0][0]
+    chord = ends[1][0] - ends[0][0]
+    length = float(norm(chord))
+    meetings = _meetings(result, start, chord)
     beside = meetings[:, :1] + (meetings[:, 2:] + 1e-5) * [-1, 1]
     shares = np.union1d(np.linspace(0, 1, _SAMPLES), beside.clip(0, 1))
     points = start + shares[:, None] * chord
@@ -87,12 +93,14 @@ def line_graph(result: Queries, a: Any, b: Any, field: str | None, scale: Scale)
                 np.nansum(abs(outside - profile[it])) for it in ([0, -1], [-1, 0])
             )
             if backwards < forwards:
-                depths, profile = depths[-1] - depths[::-1], profile[::-1]
+                depths = depths[-1] - depths[::-1]
+                profile = profile[::-1]
             limits = length * (share - reach), length * (share + reach)
             crossings.append(_Crossing(about["name"], *limits, depths, scale.of(profile)))
 
     def paint(figure: Any) -> None:
-        shown, (length_name, metres) = crossings[:_MOST_PANELS], length_unit(length)
+        shown = crossings[:_MOST_PANELS]
+        (length_name, metres) = length_unit(length)
         columns = int(np.clip(len(shown), 1, 3))
         rows = -(-len(shown) // columns)
         figure.set_size_inches(7.6, 3.6 + 2.3 * rows)

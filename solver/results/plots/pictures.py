@@ -148,7 +148,8 @@ class Drawing:
 
 def _line(figure: Any, drawing: Drawing) -> None:
     figure.set_size_inches(7.2, 3.8)
-    axes, shapes = figure.add_subplot(), drawing.shapes
+    axes = figure.add_subplot()
+    shapes = drawing.shapes
     for patch, colour in zip(shapes.solids, ("C0", "#d95f02"), strict=False):
         ends = np.column_stack([patch.points[:, 0], patch.values])[patch.cells]
         axes.add_collection(LineCollection(ends, colors=colour, linewidths=1.8, capstyle="round"))
@@ -161,11 +162,13 @@ def _line(figure: Any, drawing: Drawing) -> None:
 
 
 def _plane(figure: Any, drawing: Drawing) -> None:
-    shapes, scales = drawing.shapes, [scale for _, scale in drawing.scales()]
+    shapes = drawing.shapes
+    scales = [scale for _, scale in drawing.scales()]
     axes = plane(figure, shapes.solids[0].points, shapes.unit, drawing.letters)
     low, high = scales[0].get_clim()
     for order, patch in enumerate(shapes.solids):
-        cells, (x, y, _) = patch.cells, patch.points.T
+        cells = patch.cells
+        (x, y, _) = patch.points.T
         triangles = np.vstack([cells[:, [0, i - 1, i]] for i in range(2, cells.shape[1])])
         known = np.isfinite(patch.values[triangles]).all(axis=1)
         layer = {"zorder": 1 + order / 2, "rasterized": True, "antialiased": False}
@@ -283,7 +286,8 @@ class Request:
         if field in (QUENCH_TIME, "quench_time"):
             if not result._catalogue.coils:
                 raise ModelError("plot: the model has no turns that could quench. Add a Coil.")
-            name, unit = QUENCH_TIME, "s"
+            name = QUENCH_TIME
+            unit = "s"
             enlarge = 1.0 if enlarge is None else enlarge  # shells would only hide the turns
         else:
             name, unit, _ = result._field(field, "plot")

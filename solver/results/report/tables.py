@@ -23,7 +23,9 @@ def _as_shown(value: float) -> float:
 
 def overview(result: Queries, scale: Scale) -> TextTable:
     """The kind of problem, and its headline figures. Collective."""
-    catalogue, statistics, per = result._catalogue, result.statistics, result._catalogue.extent
+    catalogue = result._catalogue
+    statistics = result.statistics
+    per = result._catalogue.extent
     solved = " and ".join(["heat"] * catalogue.thermal + ["current"] * bool(catalogue.terminals))
     shape = f"{catalogue.dimension}D{', axisymmetric' * catalogue.axisymmetric}"
     rows = [["Problem", f"{solved}, {shape}"], ["State", result._moment]]
@@ -96,7 +98,8 @@ def hot_spots(result: Queries, scale: Scale) -> TextTable:
 
 def margins(result: Queries) -> dict[str, tuple[float, float | None]]:
     """For each wire, its highest temperature at any step, and how far that is below melting."""
-    catalogue, found = result._catalogue, {}
+    catalogue = result._catalogue
+    found = {}
     for wire in catalogue.wires * catalogue.thermal:
         peak = _peak_of_run(result, _peak_column(result, wire["name"], False))[0]
         melting = catalogue.subdomains[wire["medium"]]["melting_point"]
@@ -106,10 +109,13 @@ def margins(result: Queries) -> dict[str, tuple[float, float | None]]:
 
 def wires(result: Queries, scale: Scale) -> TextTable:
     """Every wire, with the smallest margin to melting first. Collective."""
-    catalogue, rows, peaks = result._catalogue, [], margins(result)
+    catalogue = result._catalogue
+    rows = []
+    peaks = margins(result)
     bonded = catalogue.dimension == 3 and all("bonds" in about for about in catalogue.wires)
     for number, about in enumerate(catalogue.wires):
-        wire, subdomain = result.wire(about["name"]), catalogue.subdomains[about["medium"]]
+        wire = result.wire(about["name"])
+        subdomain = catalogue.subdomains[about["medium"]]
         peak, margin = peaks.get(wire.name, (0.0, None))
         row = [wire.name, subdomain["material"] or NONE]
         row += [name or NONE for name in wire.bonds if bonded]
@@ -146,7 +152,8 @@ def shells(result: Queries) -> TextTable:
 
 def terminals(result: Queries) -> TextTable:
     """The voltage and the current of every terminal."""
-    catalogue, totals = result._catalogue, result._snapshot.totals
+    catalogue = result._catalogue
+    totals = result._snapshot.totals
     rows = [
         [about["label"], figures(totals["voltage"][i]), figures(totals["current"][i])]
         for i, about in enumerate(catalogue.terminals)
@@ -157,7 +164,8 @@ def terminals(result: Queries) -> TextTable:
 
 def energy(result: Queries) -> TextTable:
     """The energy balance."""
-    catalogue, rows = result._catalogue, []
+    catalogue = result._catalogue
+    rows = []
     if catalogue.thermal:
         balance = result.energy
         amounts = balance.supplied, balance.stored, balance.lost

@@ -22,7 +22,9 @@ PREVIOUS = "previous.bin"
 LAYOUT = "layout.bin"
 HISTORY = "history.bin"
 MODEL = "model.bin"
-_LOCK, _LEDGER, _DRAFT = "lock", "published.json", "draft.part"
+_LOCK = "lock"
+_LEDGER = "published.json"
+_DRAFT = "draft.part"
 _MARK = b"This folder belongs to thinfem. A run locks this file while it writes here.\n"
 _OURS = re.compile(
     r"((result|previous|model|(layout|history)(-\d+)?|state-\d{6,})\.bin"
@@ -156,7 +158,8 @@ class Folder:
         """Write files for users to open. One whose name is taken gets a number."""
         changed = {}
         for name, text in texts.items():
-            (number, old), content = self._published(name), text.encode()
+            (number, old) = self._published(name)
+            content = text.encode()
             if old is None and (number := _unused(self._path, name)) > 1:
                 inform(f"{self._path / name} is taken: writing {_numbered(name, number)}.")
             # With both digests, the file is ours whenever the process dies.

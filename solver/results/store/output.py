@@ -72,7 +72,8 @@ class Output:
     def __init__(self, comm: MPI.Comm, path: str | PathLike[str]) -> None:
         if not isinstance(path, str | PathLike):
             raise ModelError(f"output: {path!r} is not a path. Give the name of a folder.")
-        self._comm, self.path = comm, Path(path)
+        self._comm = comm
+        self.path = Path(path)
         self._folder = on_root(
             comm, lambda: Folder(self.path.absolute()), Error, f"output: cannot write to {path}"
         )
@@ -105,7 +106,8 @@ class Output:
             self._folder.close()
 
     def _on_root(self, work: Callable[[Folder], object]) -> Any:
-        folder, doing = self._folder, f"{self.path} could not be written to"
+        folder = self._folder
+        doing = f"{self.path} could not be written to"
         return self._comm.bcast(on_root(self._comm, lambda: folder and work(folder), Error, doing))
 
     def set_aside(self) -> Path:
@@ -197,7 +199,8 @@ class Output:
         """Put the drafts in place, and remove what neither of the last two lists names."""
         if self._uncommitted is None:
             return
-        (record, about), self._uncommitted = self._uncommitted, None
+        (record, about) = self._uncommitted
+        self._uncommitted = None
         if self._latest is not None and self._latest["rows"] < about["rows"]:
             self._on_root(lambda _: duplicate(self.data / RESULT, self.data / PREVIOUS))
             self._previous = self._latest

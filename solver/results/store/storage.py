@@ -137,13 +137,15 @@ class Stored:
             rows = np.r_[share_of(self._comm, len(owner))].astype(int)
         used, geometry = _renumbered(file[f"{name}/geometry"][rows])
         shape, order, degree = file.about[name]
-        points, nodes = file[f"{name}/points"][used], file[f"{name}/nodes"][rows]
+        points = file[f"{name}/points"][used]
+        nodes = file[f"{name}/nodes"][rows]
         cells = Cells(shape, order, degree, points, geometry, nodes)
         return Piece(cells, *(file[f"{name}/{it}"][rows] for it in ("owner", "key", "sag")))
 
     def _layout(self, file: Archive) -> tuple[Layout, Array, Array]:
         """The layout, the file's row for each of its nodes, and the nodes that this rank owns."""
-        about, share = file.about["catalogue"], share_of(self._comm, len(file["x"]))
+        about = file.about["catalogue"]
+        share = share_of(self._comm, len(file["x"]))
         about = {**about, "groups": Groups.from_json(about["groups"])}
         about["subdomains"] = about["media"]
         known = {field.name for field in fields(Catalogue)}

@@ -89,7 +89,8 @@ def _sources(cells: Cells, order: int, cell: Array, row: Array) -> tuple[Array, 
 
 def _inside_out(points: Array, cells: Array, corners: list[int]) -> Array:
     """Which cells have a left-handed corner: the first of `corners`, with edges to the others."""
-    size, columns = len(corners) - 1, np.ascontiguousarray(cells[:, corners].T)
+    size = len(corners) - 1
+    columns = np.ascontiguousarray(cells[:, corners].T)
     axes = np.ascontiguousarray(points.T[:size])
     x, y, *z = ((at := axis.take(columns))[1:] - at[0] for axis in axes)
     if size == 2:
@@ -103,8 +104,11 @@ def body_grid(layout: Layout, linear: bool = False) -> Grid:
 
     With `linear`, those are split into first-order cells through the same points instead.
     """
-    cells, zone, groups = layout.body.cells, layout.body.owner, layout.catalogue.groups
-    shape, order = cells.shape, max(cells.degree, cells.order)
+    cells = layout.body.cells
+    zone = layout.body.owner
+    groups = layout.catalogue.groups
+    shape = cells.shape
+    order = max(cells.degree, cells.order)
     table, cell, row = _number_points(cells, order)
     nodes, weights = _sources(cells, order, cell, row)
     if weights is None:
@@ -113,7 +117,9 @@ def body_grid(layout: Layout, linear: bool = False) -> Grid:
         points = cells[cell].place_each(lattice(shape, order)[row])
     if linear:
         split = subcells(shape, order)
-        table, zone, order = table[:, split].reshape(-1, split.shape[1]), zone.repeat(len(split)), 1
+        table = table[:, split].reshape(-1, split.shape[1])
+        zone = zone.repeat(len(split))
+        order = 1
     if (size := elements.DIMENSION[shape]) > 1:
         corners = [0, 1, 2, 3 if elements.is_simplex(shape) else 4][: size + 1]
         turned = np.flatnonzero(_inside_out(points, table, corners))
@@ -146,8 +152,11 @@ def _spans(
     layout: Layout, order: int, cell: Array, row: Array, enlarge: float
 ) -> tuple[Array, Array]:
     """At lattice points of the facets: where the drawn shell starts, and the way across it."""
-    cells, shell, about = layout.shells.cells[cell], layout.shells.owner[cell], layout.catalogue
-    at, last = lattice(cells.shape, order)[row], _layer_nodes(layout)[0][shell, None] - 1
+    cells = layout.shells.cells[cell]
+    shell = layout.shells.owner[cell]
+    about = layout.catalogue
+    at = lattice(cells.shape, order)[row]
+    last = _layer_nodes(layout)[0][shell, None] - 1
     gap = layout.x[cells.nodes + last] - layout.x[cells.nodes]
     gap = np.einsum("pn,pnx->px", cells.basis(at), gap)
     linear = elements.basis(cells.shape, 1, at)
@@ -170,14 +179,16 @@ def shell_grid(layout: Layout, enlarge: float = 1.0) -> Grid:
     thickness, centred on them. `enlarge` multiplies either. Contacts have no volume.
     """
     cells, owner = layout.shells.cells, layout.shells.owner
-    shape, order = cells.shape, max(cells.degree, cells.order)
+    shape = cells.shape
+    order = max(cells.degree, cells.order)
     table, cell, row = _number_points(cells, order)
     nodes, weights = _sources(cells, order, cell, row)
     base, span = _spans(layout, order, cell, row, enlarge)
     count, depth, layer = _layer_nodes(layout)
 
     split = subcells(shape, order)
-    facets, shell = table[:, split].reshape(-1, split.shape[1]), owner.repeat(len(split))
+    facets = table[:, split].reshape(-1, split.shape[1])
+    shell = owner.repeat(len(split))
     if shape != "point":
         edges = base[facets[:, 1:3]] - base[facets[:, :1]]
         second = edges[:, 1] if shape != "interval" else np.array([0.0, 0.0, -1.0])
@@ -188,7 +199,9 @@ def shell_grid(layout: Layout, enlarge: float = 1.0) -> Grid:
     facet, number = spread(count[shell] - 1)
     layer_node = starts_of(count)[shell[facet]] + number
     solid = layer[layer_node] == layer[layer_node + 1]
-    facet, number, layer_node = facet[solid], number[solid], layer_node[solid]
+    facet = facet[solid]
+    number = number[solid]
+    layer_node = layer_node[solid]
     lower = starts_of(count[owner[cell]])[facets[facet]] + number[:, None]
     point, number = spread(count[owner[cell]])
     share = depth[starts_of(count)[owner[cell[point]]] + number]
@@ -242,7 +255,8 @@ def _across(layout: Layout, flow: Array) -> Array:
     first, place = np.unique(layout.shells.cells.nodes, return_index=True)
     shell = layout.shells.owner[place // layout.shells.cells.nodes.shape[1]]
     row, number = spread(count[shell])
-    near, far = flow[first][row], flow[first + count[shell] - 1][row]
+    near = flow[first][row]
+    far = flow[first + count[shell] - 1][row]
     flux = np.zeros(len(flow))
     flux[first[row] + number] = near + depth[starts_of(count)[shell[row]] + number] * (far - near)
     return flux
@@ -255,7 +269,9 @@ def point_arrays(layout: Layout, grid: Grid, snapshot: Snapshot) -> dict[str, Ar
     from the first side to the second, and in wires "current" in A. With coils, "quench_time" is in
     s, and NaN where no turn has quenched.
     """
-    catalogue, fields, arrays = layout.catalogue, snapshot.fields, {}
+    catalogue = layout.catalogue
+    fields = snapshot.fields
+    arrays = {}
     if catalogue.thermal:
         arrays["temperature"] = catalogue.reference + grid.sample(fields["rise"])
         if grid.part == "shells":

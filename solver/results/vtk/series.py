@@ -64,7 +64,8 @@ class Frames:
     """Writes one part at many times. Its geometry is packed once."""
 
     def __init__(self, layout: Layout, grid: Grid) -> None:
-        self.part, self._layout = grid.part, layout
+        self.part = grid.part
+        self._layout = layout
         count, width = grid.cells.shape
         ends = np.arange(1, count + 1, dtype=np.int32 if grid.cells.size < 2**31 else np.int64)
         self._counts = [len(grid.points), count]
@@ -79,7 +80,8 @@ class Frames:
 
     def write(self, path: Path, snapshot: Snapshot, drafts: Drafts) -> None:
         """Write the file of one time. Collective."""
-        comm, fields = self._layout.comm, point_arrays(self._layout, self._grid, snapshot)
+        comm = self._layout.comm
+        fields = point_arrays(self._layout, self._grid, snapshot)
         arrays = [_packed("PointData", *field) for field in fields.items()] + self._geometry
         table = comm.gather([*self._counts, *(len(array.data) for array in arrays)])
         head = tail = b""

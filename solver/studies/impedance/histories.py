@@ -45,7 +45,8 @@ def _sampled(law: Value, end: float) -> Polyline:
     law(t=0.0)  # a fault is reported in its own words
     outline = outline_of(lambda t: raw_at_times(law, t)[:, None], end, count, most)
     if outline is not None and outline.complete and np.isfinite(outline.y).all():
-        t, power = outline.t, outline.y[:, 0]
+        t = outline.t
+        power = outline.y[:, 0]
         rows = np.flatnonzero(np.diff(t) > 1e-12 * end)
         while len(rows) and len(t) < most:
             middle = (t[rows] + t[rows + 1]) / 2

@@ -100,7 +100,9 @@ class Modes:
         """Real A, B and C with dx/dt = A x + B power and rise = C x. The states are in kelvin."""
         size = np.abs(self.outputs).max(axis=0)
         size[size == 0] = 1
-        blocks, inputs, outputs = [], [], []
+        blocks = []
+        inputs = []
+        outputs = []
         for time, given, read in zip(
             self.times, self.inputs * size[:, None], (self.outputs / size).T, strict=True
         ):

@@ -78,7 +78,8 @@ def _merged(R: Floats, times: Floats, pair: int) -> tuple[Floats, Floats]:
     joined = R[both].sum()
     time = joined / (R[both] / times[both]).sum()
     R, times = np.delete(R, pair), np.delete(times, pair)
-    R[pair], times[pair] = joined, time
+    R[pair] = joined
+    times[pair] = time
     return R, times
 
 
@@ -100,7 +101,8 @@ def _spectrum(t: Floats, rise: Floats) -> tuple[Floats, Floats]:
 
 def _padded(t: Floats, rise: Floats, network: Network, count: int) -> Network:
     """A network with further terms too small to matter, in the widest gaps between its own."""
-    R, times = network.R, network.R * network.C
+    R = network.R
+    times = network.R * network.C
     while len(R) < count:
         edges = np.log(np.r_[FASTEST * t[0], np.sort(times), t[-1]])
         gap = np.diff(edges).argmax()

@@ -127,7 +127,8 @@ class Projection:
         found = None
         if comm.rank == 0:
             conductance, capacity = self._matrices
-            loads, readings = np.array(self._loads), np.array(self._readings).T
+            loads = np.array(self._loads)
+            readings = np.array(self._readings).T
             try:
                 found = Modes.of(conductance, capacity, loads, readings, instant)
             except np.linalg.LinAlgError:

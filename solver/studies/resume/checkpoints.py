@@ -71,8 +71,11 @@ class Checkpoints:
         self._discretisation = problem.discretisation
         self._recorder = problem.recorder
         self._comm = problem.discretisation.comm
-        self._output, self._schedule, self._settings = output, schedule, settings
-        self._signals, self.initial = signals, initial
+        self._output = output
+        self._schedule = schedule
+        self._settings = settings
+        self._signals = signals
+        self.initial = initial
         self._keys = self._discretisation.parts.numbering.keys
         self._identity = self._identify(schedule.end)
         self._begun = False
@@ -162,7 +165,8 @@ class Checkpoints:
         )
         if same:
             self._check_initial(initial, self.initial)
-            self.initial, self._rises = initial, rises
+            self.initial = initial
+            self._rises = rises
             return True
         in_bodies = discretisation.parts.numbering.marked(discretisation.bodies.node_dof)
         found = transfer(np.ones(len(keys), bool))
@@ -182,7 +186,8 @@ class Checkpoints:
         return False
 
     def _check_times(self, snapshots: list[Snapshot]) -> None:
-        kept, schedule = np.array([it.time for it in snapshots]), self._schedule
+        kept = np.array([it.time for it in snapshots])
+        schedule = self._schedule
         if schedule.end < kept[-1] * (1 - 1e-12):
             raise self._refusal(f"it has reached {kept[-1]:g} s, beyond end={schedule.end:g}")
         if schedule.kept is not None:
@@ -289,7 +294,9 @@ class Checkpoints:
         Returns:
             The state there, taken out of the record, unless it is at a time to keep.
         """
-        heat, state, schedule = stepper.heat, self._state, self._schedule
+        heat = stepper.heat
+        state = self._state
+        schedule = self._schedule
         points = []
         past = state["points"][-len(self._rises) :]
         for x, (t, energy, increment, *scalars) in zip(self._rises, past, strict=True):
@@ -337,7 +344,8 @@ class Checkpoints:
             stepper: None for a model of current only, which has no past.
             ended: Why it will not go on, if a limit has been reached.
         """
-        record, reached = self._recorder.record, self._recorder.reached
+        record = self._recorder.record
+        reached = self._recorder.reached
         memory = Memory() if stepper is None else stepper.memory
         return {
             "kept": len(record.snapshots),
@@ -368,7 +376,8 @@ class Checkpoints:
             extra: The present state, if the record does not hold it.
             last: Whether the run ends here.
         """
-        record, output = self._recorder.record, self._output
+        record = self._recorder.record
+        output = self._output
         if not self._begun:
             output.begin(record)
         self._begun = True

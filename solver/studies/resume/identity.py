@@ -143,7 +143,9 @@ def identity(
     found = {MESH: _hashed(mesh._fingerprint + mesh._groups.to_json(aliases=False))}
 
     def read() -> Identity:
-        reader, seen, labels = _Reader(points, end), Counter[str](), []
+        reader = _Reader(points, end)
+        seen = Counter[str]()
+        labels = []
         for statement in statements:
             seen[label := statement._label] += 1
             labels.append(label if seen[label] == 1 else f"{label} #{seen[label]}")
@@ -175,7 +177,8 @@ def reconciled(
     texts = dict(was)
     corrected = {}
     for name in {**was, **now.texts}:
-        old, new = was.get(name), now.texts.get(name)
+        old = was.get(name)
+        new = now.texts.get(name)
         if old == new:
             continue
         material = next((it for it in now.library_materials if name.startswith(f"{it}.")), None)
@@ -192,7 +195,8 @@ def reconciled(
 
 def differences(was: Mapping[str, str], now: Mapping[str, str]) -> str:
     """Words for how two identities differ; empty if they do not."""
-    words, told = [], tuple[str, ...]()
+    words = []
+    told = tuple[str, ...]()
     for name in {**was, **now}:
         old, new = was.get(name), now.get(name)
         is_new_probe = old is None and name.startswith("probes[")  # it only adds a column
