@@ -11,7 +11,7 @@ from thinfem.results.store.output import Output
 from thinfem.stepping.branches import warn_of_another
 from thinfem.stepping.steady import Stuck, solve_steady
 from thinfem.studies.outcome import keeping_result, solve_error
-from thinfem.studies.overshoot import warn_of_overshoot
+from thinfem.studies.overshoot import CarriedOvershoot, warn_of_overshoot
 from thinfem.studies.problem import ROOM, Problem, Start, stated_temperatures
 
 
@@ -67,6 +67,9 @@ def _steady(problem: Problem, guess: Start) -> Stuck | None:
         recorder.note(0.0, evaluation, outflow, np.array([supplied, 0.0, lost, turnover]))
         recorder.record.snapshots.append(recorder.snapshot())
         warn_of_overshoot(problem, evaluation)
+        carried = CarriedOvershoot(problem, problem.newton)
+        carried.note(evaluation)
+        carried.warn()
     return failure
 
 

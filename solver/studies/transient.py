@@ -21,7 +21,7 @@ from thinfem.stepping.stepping import Step, Stepper
 from thinfem.studies.limits import Limits
 from thinfem.studies.outcome import keeping_result, solve_error
 from thinfem.studies.outlines import outlines_of
-from thinfem.studies.overshoot import warn_of_overshoot
+from thinfem.studies.overshoot import CarriedOvershoot, warn_of_overshoot
 from thinfem.studies.problem import Problem
 from thinfem.studies.progress import Progress
 from thinfem.studies.regional_start import RegionalStart
@@ -73,6 +73,7 @@ class _Run:
         self.frames = int(np.clip(2e7 // max(catalogue.unknowns[0], 1), 10, 100))
         self.limited = self.record.stopped
         self.resolution = Resolution(self.stepper.heat, self.stepper.start.point)
+        self.carried = CarriedOvershoot(problem, problem.newton)
         # The present state, while the record does not hold it: as solved, or as resumed.
         self.unkept: Step | Snapshot | None = None
 
@@ -136,6 +137,7 @@ class _Run:
 
     def look(self, step: Step) -> None:
         """See whether the mesh resolves the time that a step has reached."""
+        self.carried.note(step.evaluation)
         t = step.point.time
         kept = self.schedule.kept
         asked = not self.going or (kept is not None and t in kept)
@@ -174,6 +176,7 @@ class _Run:
         if isinstance(self.unkept, Snapshot):
             self.record.snapshots.append(self.unkept)
         self.resolution.warn()
+        self.carried.warn()
         warn_of_overshoot(self.problem, Range(*self.stepper.memory.range))
         counts = {"steps": self.stepper.memory.steps, "rejected_steps": self.stepper.rejected}
         if self.stepper.follows_modes:
@@ -211,6 +214,7 @@ class _Run:
         else:
             self.note(self.stop_if_above(stepper.start), True)
             self.checkpoint()
+        self.carried.start_from(stepper.memory.points[-1].x)
         try:
             while self.going:
                 before = self.time

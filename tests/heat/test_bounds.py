@@ -1,5 +1,7 @@
 """Steep fronts and fast rotors on unstructured meshes."""
 
+import warnings
+
 import numpy as np
 import pytest
 from gmsh_models import cube, disc
@@ -128,3 +130,19 @@ def test_the_correction_conserves_energy_and_has_the_right_jacobian():
     assert losses.sum() == pytest.approx(0, abs=1e-12)
     difference = (edges.losses(potential + 1e-7 * direction, limits) - losses) / 1e-7
     assert edges.jacobian(potential, limits) @ direction == pytest.approx(difference, abs=1e-5)
+
+
+@pytest.mark.parametrize(("conductivity", "is_warned"), [(1e-6, True), (0.05, False)])
+def test_a_carried_jump_that_overshoots_is_warned_of(conductivity, is_warned):
+    model = tf.Model(tf.interval(np.linspace(0, 1, 51))).add(
+        tf.Solid("domain", tf.Material(conductivity, 1.0)),
+        tf.Transport("domain", [1.0]),
+        tf.Temperature("xmin", 400),
+    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", tf.ModelWarning)
+        result = model.transient(300, 0.5, step=0.005)
+    history = result.history
+    excess = max(history["max temperature"].max() - 400, 300 - history["min temperature"].min())
+    assert (excess > 1) == is_warned
+    assert any(f"gets {excess:.2g} K beyond" in it for it in result.warnings) == is_warned

@@ -66,8 +66,8 @@ class Case:
 
     @property
     def is_monotone(self):
-        """The flux correction acts neither on transport nor on a user's form."""
-        exempt = {"degree 2", "inside flow", "inside stirring", "inside form", "left form"}
+        """The flux correction acts neither at degree 2 nor on a user's form."""
+        exempt = {"degree 2", "inside form", "left form"}
         return exempt.isdisjoint(self.words)
 
     def solve(self, **changes):
@@ -341,6 +341,10 @@ def faults_of(case):
         # Degree 1 has a maximum principle, up to the error of BDF2's steps.
         is_fixed = case.options is not None and case.options["step"]
         slack = (0.05 if is_fixed else 3e-3) * max(high - low, case.span)
+        # Moving material has none, and is warned of from 1 % on.
+        is_told = any("moving material carries" in it for it in result.warnings)
+        if {"inside flow", "inside stirring"} & set(case.words):
+            slack = np.inf if is_told else max(slack, 0.01 * (high - low))
         if case.is_monotone and (low < case.lowest - slack or high > case.highest + slack):
             faults.append(f"{low:g} to {high:g} K is beyond {case.lowest:g} to {case.highest:g} K")
         faults += _disagreement(case, result, max(high - low, 1e-6 * case.start))
