@@ -5,7 +5,7 @@ import numpy as np
 from thinfem.base.types import Array
 from thinfem.meshes.shapes import facet_nodes
 
-_REMAINDERS = 2**21 - 9  # A prime, and a table of that many bytes stays in the cache.
+_LAST_BITS = 2**21 - 1  # A table of that many bytes stays in the cache.
 
 
 def set_keys(rows: Array) -> Array:
@@ -43,17 +43,23 @@ def shared_facets(cells: Array, shape: str) -> tuple[Array, Array]:
 
 def outer_facets(cells: Array, shape: str) -> tuple[Array, Array]:
     """The cell and local number of each facet that belongs to one cell only."""
-    keys = set_keys(facet_rows(cells, shape))
+    table = facet_nodes(shape)
+    # The sum of 64 random bits for each vertex names a facet, whatever the order of its vertices.
+    bits = np.random.default_rng(0).bit_generator.random_raw(int(cells.max(initial=0)) + 1)
+    columns = [bits.take(cells[:, vertex]) for vertex in range(table.max() + 1)]
+    keys = np.concatenate([sum(columns[vertex] for vertex in facet) for facet in table])
     # Sorting the keys alone is several times faster than finding their order.
     ordered = np.sort(keys)
     differs = np.ones(len(keys) + 1, bool)
     differs[1:-1] = ordered[1:] != ordered[:-1]
     single = ordered[differs[1:] & differs[:-1]]
-    # A table of their remainders then leaves few rows to be looked up among the single ones.
-    is_remainder = np.zeros(_REMAINDERS, bool)
-    is_remainder[single % _REMAINDERS] = True
-    rows = np.flatnonzero(is_remainder[keys % _REMAINDERS])
-    return np.divmod(rows[np.isin(keys[rows], single)], len(facet_nodes(shape)))
+    # A table of their last bits then leaves few rows to be looked up among the single ones.
+    may_be_single = np.zeros(_LAST_BITS + 1, bool)
+    may_be_single[single.view(np.int64) & _LAST_BITS] = True
+    rows = np.flatnonzero(may_be_single.take(keys.view(np.int64) & _LAST_BITS))
+    local, cell = np.divmod(rows[np.isin(keys[rows], single)], max(len(cells), 1))
+    order = np.lexsort((local, cell))
+    return cell[order], local[order]
 
 
 def nodes_of(cells: Array, shape: str, cell: Array, local: Array, order: int = 1) -> Array:

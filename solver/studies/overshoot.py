@@ -68,7 +68,7 @@ class CarriedOvershoot:
                 f"The temperature at {self._place} gets {self._excess:.2g} K beyond any that the "
                 f"start and the loads can cause, which is {100 * self._excess / span:.2g} % of "
                 "their range. The moving material carries a change that is steeper than its cells "
-                "or its time steps resolve. Refine both."
+                "or its time steps resolve. Refine both, and give any inflow a Temperature."
             )
 
 

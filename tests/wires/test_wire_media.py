@@ -88,7 +88,9 @@ def test_a_wire_in_a_flow_follows_the_moving_line_source(size, peclet):
     result = in_flow((2 * peclet / (1e6 * RADIUS), 0), size).steady()
     exact = 100 / (2 * np.pi) * k0(peclet) * i0(peclet)
     assert result.max_temperature("wire") - 300 == pytest.approx(exact, rel=0.04)
-    assert not result.warnings
+    # In the coarser cells the body dips upstream of the wire. That alone is warned of.
+    dips = result.min_temperature() < 300 - 0.01 * exact
+    assert ["moving material carries" in it for it in result.warnings] == [True] * dips
 
 
 @pytest.mark.parametrize(
