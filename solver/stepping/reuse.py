@@ -157,7 +157,19 @@ class Jacobian:
         if self.is_fresh:
             self._renew(state, restrain)
         self._heat.linearise(state)
-        self._hand_over(state.stage)
+        gap = self._storage_gap(state) if self._follows_capacity(state.stage) else None
+        self._hand_over(state.stage, gap)
+
+    def _follows_capacity(self, stage: Stage) -> bool:
+        """Whether products with an old Jacobian should take the present heat capacity.
+
+        That costs little beside a cycle of multigrid, and saves iterations. The safeguards against
+        ignition and for melting need the capacity that the Jacobian was taken with.
+        """
+        heat = self._heat
+        if self.is_fresh or self.solver.direct or not stage.alpha:
+            return False
+        return not (heat.storage.linear or heat.storage.melting or heat.feedback)
 
     def prepare_for_any_step(self, evaluation: Evaluation) -> None:
         """As `prepare`, but the Jacobian is kept for as long as its preconditioner.
