@@ -90,7 +90,8 @@ def test_a_wire_in_a_flow_follows_the_moving_line_source(size, peclet):
     assert result.max_temperature("wire") - 300 == pytest.approx(exact, rel=0.04)
     # In the coarser cells the body dips upstream of the wire. That alone is warned of.
     dips = result.min_temperature() < 300 - 0.01 * exact
-    assert ["moving material carries" in it for it in result.warnings] == [True] * dips
+    assert len(result.warnings) == dips
+    assert all("moving material carries" in it for it in result.warnings)
 
 
 @pytest.mark.parametrize(
