@@ -115,7 +115,7 @@ class ModalStepper(Stepper):
         if (
             self.schedule.step
             or self._solver.order != 2
-            or self._tolerance < FINEST_TOLERANCE
+            or self._solver.tolerance < FINEST_TOLERANCE
             or self.newton.jacobian.operator.size < FROM_UNKNOWNS
             or not heat.linear
             or heat.feedback
@@ -180,7 +180,7 @@ class ModalStepper(Stepper):
             at_first_try, now = modes.harmonics([1 / first_try, 1j * shift])
             changes, lagging = self._largest(at_first_try, now.real)
             scales.floors = np.maximum(scales.floors, control.FIRST_TRY_SHARE * changes)
-            if lagging.max() <= ROW_ERROR * self._tolerance * scales.floors.max():
+            if lagging.max() <= ROW_ERROR * self._solver.tolerance * scales.floors.max():
                 # With these among the test functions, energy is conserved exactly.
                 modes.add(self._summing_weights())
                 has_modes = modes.close(1 / shift, self.schedule.end)
@@ -196,7 +196,7 @@ class ModalStepper(Stepper):
     def _drivers(self, load: Floats, shift: float) -> Mask:
         """The parts that drive themselves in one long step of Euler."""
         start = self.start.point
-        solution = self.newton.jacobian.solver.solve(load, REDUCTION * self._tolerance)
+        solution = self.newton.jacobian.solver.solve(load, REDUCTION * self._solver.tolerance)
         change = self._owned(solution.values)
         stage = Stage(alpha=shift, history=-shift * start.enthalpy)
         return self.newton.groups.turnover(self.heat.evaluate(start.x + change, stage), change)[1]
@@ -208,7 +208,7 @@ class ModalStepper(Stepper):
         responses = modes.harmonics(frequencies)
         sequence: list[Floats] = []
         while modes.count < MOST_MODES - 1:
-            solution = solver.solve(modes.next_load(sequence), REDUCTION * self._tolerance)
+            solution = solver.solve(modes.next_load(sequence), REDUCTION * self._solver.tolerance)
             if not solution.converged:
                 return False
             sequence.append(solution.values)
@@ -216,7 +216,7 @@ class ModalStepper(Stepper):
             before = responses
             responses = modes.harmonics(frequencies)
             scale = scales.of(self._largest(*responses, *responses.imag))
-            allowed = ACCURACY * self._tolerance * scale
+            allowed = ACCURACY * self._solver.tolerance * scale
             if len(sequence) > 1 and (self._largest(*(responses - before)) <= allowed).all():
                 # The sequence does not show the errors of its own solves, but the residual does.
                 error = solver.solve(modes.residual(shift), CHECK_REDUCTION)
@@ -304,7 +304,7 @@ class ModalStepper(Stepper):
         sizes = np.abs([step.point.x - self.start.point.x, bend]).max(axis=1, initial=0)
         change, curvature = global_max(self.heat.comm, sizes)
         memory.change = max(memory.change, change)
-        allowed = ROW_ERROR * self._tolerance * max(memory.change, plan.least_scale)
+        allowed = ROW_ERROR * self._solver.tolerance * max(memory.change, plan.least_scale)
         straight = np.sqrt(8 * allowed / curvature) if curvature else np.inf
         memory.step = float(min(straight, step.point.time, self.schedule.longest))
         return step

@@ -61,7 +61,13 @@ class Step:
 class StepSolver:
     """Solves steps of a given length. All methods are collective.
 
-    Its arguments are those of `Stepper`.
+    Args:
+        newton: The nonlinear solver.
+        schedule: When to step.
+        initial: The rises at time zero.
+        tolerance: Of adaptive steps, relative to the temperature change.
+        order: 1 for implicit Euler, 2 for BDF2.
+        splitting: Whether each step takes its Joule heat from the temperature at its start.
 
     Attributes:
         start: The state at time zero.
@@ -83,7 +89,7 @@ class StepSolver:
         self.schedule = schedule
         self.order = order
         self.bounds = Bounds(newton)
-        self._tolerance = tolerance
+        self.tolerance = tolerance
         self._splitting = splitting
         self._close_guess = CloseGuess(newton.workspace)
 
@@ -223,7 +229,7 @@ class StepSolver:
 
     def leash(self, memory: Memory) -> float:
         """The distance from its guess, in K, at which an adaptive step is sure to be rejected."""
-        return control.leash(memory.change, memory.foreseen, self._tolerance)
+        return control.leash(memory.change, memory.foreseen, self.tolerance)
 
     def range(self, memory: Memory) -> Range:
         """That of the data so far."""
@@ -241,7 +247,7 @@ class StepSolver:
         share = min(max(memory.recent, default=0) / rise, 1) if rise else 0
         loose = SPARED_DIGIT * share * self._finest.iterative
         foreseen = min(memory.foreseen / rise, 1) if rise else 0
-        in_quench = QUENCH_PRECISION * foreseen * min(self._tolerance, LOOSEST_TOLERANCE)
+        in_quench = QUENCH_PRECISION * foreseen * min(self.tolerance, LOOSEST_TOLERANCE)
         self.precision = Tolerance(
             direct=max(self._finest.direct, in_quench),
             iterative=max(self._finest.iterative, loose, in_quench),

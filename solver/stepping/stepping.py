@@ -5,15 +5,12 @@ from dataclasses import astuple, replace
 import numpy as np
 
 from thinfem.base.parallel import global_max
-from thinfem.base.types import Floats
 from thinfem.stepping import diagnosis, shocks
 from thinfem.stepping.bdf import Point
 from thinfem.stepping.control import FACTOR_RANGE, Scales, excess, step_factor
 from thinfem.stepping.estimation import estimated
 from thinfem.stepping.failures import Failure, Stuck, TooFar
 from thinfem.stepping.memory import Memory
-from thinfem.stepping.newton import Newton
-from thinfem.stepping.schedule import Schedule
 from thinfem.stepping.single_step import Step, StepSolver
 from thinfem.stepping.watchdog import Watchdog
 
@@ -39,12 +36,7 @@ class Stepper:
     """Advances the heat equation. All methods are collective.
 
     Args:
-        newton: The nonlinear solver.
-        schedule: When to step.
-        initial: The rises at time zero.
-        tolerance: Of adaptive steps, relative to the temperature change.
-        order: 1 for implicit Euler, 2 for BDF2.
-        splitting: Whether each step takes its Joule heat from the temperature at its start.
+        solver: Solves each step.
         ceiling: A temperature at which the run will be stopped.
 
     Attributes:
@@ -53,31 +45,21 @@ class Stepper:
         rejected: How many tries were thrown away.
     """
 
-    def __init__(
-        self,
-        newton: Newton,
-        schedule: Schedule,
-        initial: Floats,
-        tolerance: float,
-        order: int,
-        splitting: bool,
-        ceiling: float | None = None,
-    ) -> None:
-        self.newton = newton
-        self.heat = heat = newton.heat
-        self.schedule = schedule
+    def __init__(self, solver: StepSolver, ceiling: float | None = None) -> None:
+        self.newton = solver.newton
+        self.heat = heat = solver.heat
+        self.schedule = schedule = solver.schedule
+        self.start = solver.start
         self.rejected = 0
-        self._tolerance = tolerance
-        self._solver = StepSolver(newton, schedule, initial, tolerance, order, splitting)
+        self._solver = solver
         self._watchdog = Watchdog()
         self._shock_tried_at = -np.inf
         self._last_failure: Failure | None = None
 
         reference = heat.discretisation.reference
-        hottest = reference + global_max(heat.comm, initial.max(initial=-np.inf))
+        hottest = reference + global_max(heat.comm, self.start.point.x.max(initial=-np.inf))
         self._headroom = np.inf if ceiling is None else max(ceiling - hottest, 0)
 
-        self.start = self._solver.start
         first_step = schedule.step or FIRST_STEP * schedule.next_stop(0)
         self.memory = Memory([self.start.point], first_step)
 
@@ -191,7 +173,7 @@ class Stepper:
         scales = scales.after(estimate, now / t)
         precision = solver.precision.of(self.newton.direct)
         reference = self.heat.discretisation.reference
-        over = excess(estimate, scales, self._tolerance, precision, reference)
+        over = excess(estimate, scales, self._solver.tolerance, precision, reference)
         factor = step_factor(over, estimate.order)
         if over > 1 and t - now > self._shortest():
             memory.step = factor * (t - now)

@@ -28,8 +28,8 @@ NOTABLE_WHERE_CARRIED = 0.01
 class CarriedOvershoot:
     """Watches the states of a model whose material moves. All methods are collective."""
 
-    def __init__(self, problem: Problem, newton: Newton) -> None:
-        self._discretisation = problem.discretisation
+    def __init__(self, newton: Newton) -> None:
+        self._discretisation = newton.heat.discretisation
         self._carries = [isinstance(term, Advection) for term in newton.heat.terms]
         self._applies = any(self._carries) and self._discretisation.bodies.degree == 1
         self._bounds = Bounds(newton)

@@ -67,7 +67,7 @@ def _steady(problem: Problem, guess: Start) -> Stuck | None:
         recorder.note(0.0, evaluation, outflow, np.array([supplied, 0.0, lost, turnover]))
         recorder.record.snapshots.append(recorder.snapshot())
         warn_of_overshoot(problem, evaluation)
-        carried = CarriedOvershoot(problem, problem.newton)
+        carried = CarriedOvershoot(problem.newton)
         carried.note(evaluation)
         carried.warn()
     return failure

@@ -16,6 +16,7 @@ from thinfem.results.store.output import Output
 from thinfem.stepping.bounds import Range
 from thinfem.stepping.modal import ModalStepper
 from thinfem.stepping.schedule import Schedule
+from thinfem.stepping.single_step import StepSolver
 from thinfem.stepping.steady import Stuck
 from thinfem.stepping.stepping import Step, Stepper
 from thinfem.studies.limits import Limits
@@ -60,20 +61,20 @@ class _Run:
         self.limits = Limits(self.recorder, settings.limits)
         # How far the present state is above each limit, unless the run has just been resumed.
         self.below: Floats | None = None
-        self.stepper = ModalStepper(
+        solver = StepSolver(
             problem.newton,
-            self.schedule,
+            schedule,
             initial,
             settings.tolerance,
             settings.order,
             settings.splitting,
-            self.limits.ceiling,
         )
+        self.stepper = ModalStepper(solver, self.limits.ceiling)
         # Unless the user names times, keep about a hundred, or fewer where those would be large.
         self.frames = int(np.clip(2e7 // max(catalogue.unknowns[0], 1), 10, 100))
         self.limited = self.record.stopped
         self.resolution = Resolution(self.stepper.heat, self.stepper.start.point)
-        self.carried = CarriedOvershoot(problem, problem.newton)
+        self.carried = CarriedOvershoot(problem.newton)
         # The present state, while the record does not hold it: as solved, or as resumed.
         self.unkept: Step | Snapshot | None = None
 
